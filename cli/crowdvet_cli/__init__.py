@@ -1,0 +1,1 @@
+"""The `crowdvet` command, the local launcher and the embedded broker."""

@@ -1,0 +1,3 @@
+from crowdvet_cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Offline work: the paper's bounds, the simulators, calibration, sweeps and figures."""

@@ -1,0 +1,72 @@
+"""Dynamic Crowd Vetting (the paper's Algorithm 2): the Individual Protocol, then a vote.
+
+The voters are the robot itself and each robot that it trusted after the first window and heard
+in the second. A voter's first valid vector counts, once. A tie means trust.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from crowdvet.protocol.individual import Individual
+from crowdvet.protocol.rules import Rules
+from crowdvet.protocol.vetter import (
+    DISTRUSTED,
+    TRUSTED,
+    UNDECIDED,
+    Evidence,
+    MalformedVectorError,
+)
+
+
+class DynamicCrowdVetting(Individual):
+    def __init__(self, me: str, robots: Sequence[str], rules: Rules) -> None:
+        super().__init__(me, robots, rules)
+        self._ballots: dict[int, str] = {}
+        self._votes_to_trust = [0] * len(self._robots)
+        self._tally: str | None = None
+
+    def end_step(self) -> None:
+        super().end_step()
+        if self._step == self._window + 1:
+            self._count(self._me, "".join(self._own))
+
+    @property
+    def report(self) -> str | None:
+        return None if self.done else self._ballots.get(self._me)
+
+    @property
+    def leaning(self) -> str:
+        if not self._ballots:
+            return super().leaning
+        if self._tally is None:
+            voters = len(self._ballots)
+            tally = [TRUSTED if 2 * yes >= voters else DISTRUSTED for yes in self._votes_to_trust]
+            tally[self._me] = TRUSTED
+            self._tally = "".join(tally)
+        return self._tally
+
+    def explain(self) -> list[Evidence]:
+        ballots = [(self._robots[voter], vector) for voter, vector in sorted(self._ballots.items())]
+        return [
+            replace(
+                own,
+                basis="vote" if self.done and subject != self._me else own.basis,
+                said_trust=tuple(v for v, vector in ballots if vector[subject] == TRUSTED),
+                said_distrust=tuple(v for v, vector in ballots if vector[subject] == DISTRUSTED),
+            )
+            for subject, own in enumerate(super().explain())
+        ]
+
+    def _take_report(self, sender: int, vector: str) -> None:
+        if UNDECIDED in vector:
+            raise MalformedVectorError(f"{self._robots[sender]} left a robot undecided")
+        sharing = self._step > self._window
+        if sharing and self._own[sender] == TRUSTED and sender not in self._ballots:
+            self._count(sender, vector)
+
+    def _count(self, voter: int, vector: str) -> None:
+        self._ballots[voter] = vector
+        self._tally = None
+        for subject, vote in enumerate(vector):
+            if vote == TRUSTED:
+                self._votes_to_trust[subject] += 1

@@ -1,0 +1,54 @@
+"""What every robot in a round has agreed on beforehand."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+ProtocolName = Literal["dcv", "individual", "sequential"]
+Phase = Literal["observe", "share", "vet"]
+
+DEFAULT_MAX_STEPS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """The parameters of one round.
+
+    `dcv` and `individual` use `window` (steps in a phase) and `min_readings` (the paper's
+    n_alpha). `sequential` uses `epsilon`, `delta`, `insiders` and `max_steps`.
+    """
+
+    protocol: ProtocolName = "dcv"
+    window: int | None = None
+    min_readings: int = 1
+    epsilon: float = 0.25
+    delta: float = 0.1
+    insiders: int = 0
+    max_steps: int = DEFAULT_MAX_STEPS
+
+    def __post_init__(self) -> None:
+        if self.protocol not in get_args(ProtocolName):
+            known = ", ".join(get_args(ProtocolName))
+            raise ValueError(f"unknown protocol {self.protocol!r}; choose from {known}")
+        if self.protocol != "sequential" and (self.window is None or self.window < 1):
+            raise ValueError(f"{self.protocol} needs a window of at least 1 step")
+        if self.min_readings < 1 or self.max_steps < 1:
+            raise ValueError("min_readings and max_steps must be at least 1")
+        if not 0 < self.epsilon <= 0.5:
+            raise ValueError("epsilon must be above 0 and at most 0.5")
+        if not 0 < self.delta < 1:
+            raise ValueError("delta must be between 0 and 1")
+        if self.insiders < 0:
+            raise ValueError("insiders cannot be negative")
+
+    @property
+    def last_step(self) -> int:
+        """The step with which a round ends at the latest. Steps count from 1."""
+        if self.protocol == "sequential" or self.window is None:
+            return self.max_steps
+        return self.window * (2 if self.protocol == "dcv" else 1)
+
+    def phase_at(self, step: int) -> Phase:
+        """`observe` takes readings, `share` exchanges vectors, and `vet` does both."""
+        if self.protocol == "sequential" or self.window is None:
+            return "vet"
+        return "share" if self.protocol == "dcv" and step > self.window else "observe"

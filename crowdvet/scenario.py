@@ -1,0 +1,178 @@
+"""One validated description of an experiment.
+
+Each field is also a key of a scenario file, a command option and a CROWDVET_* variable.
+"""
+
+import difflib
+import secrets
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from crowdvet import limits
+from crowdvet.errors import InputError
+from crowdvet.files.text import read_text
+from crowdvet.protocol.rules import DEFAULT_MAX_STEPS, ProtocolName
+
+SCENARIO_FORMAT = 1
+_KEYS_THAT_MAY_NAME_A_FILE = ("map", "sensor", "trace")
+
+Steps = Annotated[int, Field(ge=1, le=limits.WINDOW_STEPS_MAX)]
+
+
+class Scenario(BaseModel):
+    """A map, a team, a sensor and a protocol. Build one with `load_scenario`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    map: str = Field(
+        default="grid:3x3",
+        description="grid:RxC, line:N, ring:N, star:N, complete:N, ba:N,K, er:N,P, or a file.",
+    )
+    graph: int | None = Field(
+        default=None, ge=0, description="Which graph of an Open-RMF building; else its largest."
+    )
+    largest_component: bool = Field(
+        default=False, description="Use the largest piece of a map that is in several."
+    )
+    trace: str | None = Field(
+        default=None, description="A file of recorded contacts, in place of the map."
+    )
+    legitimate: int = Field(default=8, ge=1, description="How many robots are legitimate.")
+    malicious: int = Field(default=4, ge=0, description="How many robots are malicious.")
+    attack: str = Field(
+        default="liar",
+        description="An attack or module:Class; several, with commas, are dealt out in turn.",
+    )
+    protocol: ProtocolName = Field(default="dcv", description="dcv, individual or sequential.")
+    epsilon: float = Field(
+        default=0.25, ge=0.001, le=0.5, description="How far from 1/2 a reading is on average."
+    )
+    delta: float = Field(
+        default=0.1, ge=1e-12, lt=1, description="A round may fail with probability delta / N."
+    )
+    sensor: str = Field(
+        default="bernoulli",
+        description="bernoulli, uniform, beta, module:Class, or a file of labelled readings.",
+    )
+    window: Literal["calibrated", "theory"] | Steps = Field(
+        default="calibrated", description="Steps in one phase: calibrated, theory, or a number."
+    )
+    min_readings: Steps | None = Field(
+        default=None, description="Fewer readings mean distrust. From the window; 1 by a number."
+    )
+    insiders: int = Field(
+        default=0, ge=0, le=limits.ROBOTS_MAX, description="Insiders that sequential withstands."
+    )
+    max_steps: Steps = Field(
+        default=DEFAULT_MAX_STEPS, description="The step at which a sequential round gives up."
+    )
+    loss: float = Field(
+        default=0.0, ge=0, le=1, description="The chance that a report does not reach a neighbour."
+    )
+    delay: int = Field(
+        default=0,
+        ge=0,
+        le=limits.DELAY_STEPS_MAX,
+        description="A report arrives up to this many steps late.",
+    )
+    seed: int = Field(
+        default_factory=lambda: secrets.randbelow(1_000_000),
+        ge=0,
+        le=limits.SEED_MAX,
+        description="Fixes every move and reading. Random if not given.",
+    )
+
+    @property
+    def robots(self) -> int:
+        """The size of the team."""
+        return self.legitimate + self.malicious
+
+    @property
+    def attacks(self) -> tuple[str, ...]:
+        """The attacks, in the order in which they are dealt out."""
+        return tuple(name.strip() for name in self.attack.split(","))
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _tidy(cls, value: object) -> object:
+        if isinstance(value, Path):
+            return str(value)
+        return value.strip() if isinstance(value, str) else value
+
+    @field_validator("attack", mode="before")
+    @classmethod
+    def _join_attacks(cls, value: object) -> object:
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.robots > limits.ROBOTS_MAX:
+            raise ValueError(f"{self.robots:,} robots are past the limit of {limits.ROBOTS_MAX:,}")
+        if isinstance(self.window, int) and (self.min_readings or 1) > self.window:
+            raise ValueError(
+                f"min_readings {self.min_readings} cannot be reached in a window of {self.window}"
+            )
+        return self
+
+
+def load_scenario(file: str | Path | None = None, **options: Any) -> Scenario:
+    """Read a scenario file, if one is given. Options that are not None override it."""
+    from_file = _read_file(Path(file)) if file is not None else {}
+    given = {key: value for key, value in options.items() if value is not None}
+    try:
+        return Scenario.model_validate(from_file | given)
+    except ValidationError as error:
+        key, problem = _first_problem(error)
+        where = f"{file}: " if key in from_file and key not in given else ""
+        raise InputError(where + problem) from None
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(read_text(path, limits.SCENARIO_FILE_BYTES_MAX))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+    values = _with_plain_keys(document, path)
+    if (found := values.pop("format", SCENARIO_FORMAT)) != SCENARIO_FORMAT:
+        raise InputError(f"{path}: has format {found!r}; this version reads {SCENARIO_FORMAT}")
+    for key in _KEYS_THAT_MAY_NAME_A_FILE:
+        if isinstance(name := values.get(key), str) and _is_file(beside := path.parent / name):
+            values[key] = str(beside)
+    return values
+
+
+def _with_plain_keys(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in document.items():
+        plain = key.strip().lower().replace("-", "_").replace(" ", "_")
+        if plain in values:
+            raise InputError(f"{path}: {plain} is given twice")
+        values[plain] = value
+    return values
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def _first_problem(error: ValidationError) -> tuple[str, str]:
+    problem = error.errors()[0]
+    if not problem["loc"]:
+        return "", problem["msg"].removeprefix("Value error, ")
+    key = str(problem["loc"][0])
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(key, list(Scenario.model_fields), n=1)
+        return key, f"unknown key {key!r}" + (f"; did you mean {close[0]!r}?" if close else "")
+    expected = problem["msg"].removeprefix("Input ")
+    if key == "window":
+        expected = f"should be calibrated, theory, or 1 to {limits.WINDOW_STEPS_MAX:,} steps"
+    return key, f"{key} {expected}, not {problem['input']!r}"

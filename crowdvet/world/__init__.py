@@ -1,0 +1,1 @@
+"""Who is where and who reads what. This package knows the truth; no legitimate robot loads it."""

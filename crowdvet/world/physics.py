@@ -1,0 +1,92 @@
+"""One round of the physical world: moves, readings and the radio.
+
+Step 0 places the robots at uniform random sites. Every later step is a move, then one reading of
+each other robot at the site. Robots are known here by their place in the roster.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from crowdvet.protocol.rules import Rules
+from crowdvet.world.attack import Intel
+from crowdvet.world.dice import LEVEL_BITS, LEVELS, Stream, below, fold, pair, stream_key
+from crowdvet.world.roster import Member, bodies_of, truth_of
+from crowdvet.world.sensors import reading_levels
+from crowdvet.world.setting import Setting
+
+
+class World:
+    def __init__(self, setting: Setting, roster: Sequence[Member], round_number: int) -> None:
+        self._scenario = setting.scenario
+        self._neighbours = setting.site_map.neighbours
+        self._roster = roster
+        self._numbers = [member.number for member in roster]
+        self._bodies = bodies_of(roster)
+        levels = reading_levels(setting.sensor)
+        self._levels = [levels[member.legitimate or member.disguised] for member in roster]
+        self._keys = {s: stream_key(self._scenario.seed, round_number, s) for s in Stream}
+        self.step = 0
+        start = fold(self._keys[Stream.WALK], 0)
+        self.sites = [below(fold(start, body), len(self._neighbours)) for body in self._bodies]
+        self.next_sites = self._lazy_walk()
+
+    def advance(self, moves: Mapping[int, int]) -> None:
+        """Begin the next step. A malicious robot may choose its move, along an edge."""
+        sites = self.next_sites
+        for robot, site in moves.items():
+            here = self.sites[robot]
+            along_an_edge = site == here or site in self._neighbours[here]
+            if along_an_edge and not self._roster[robot].legitimate:
+                sites[robot] = site
+        self.step += 1
+        self.sites = sites
+        self.next_sites = self._lazy_walk()
+
+    def crowds(self) -> dict[int, list[int]]:
+        """The robots at each site that has any. Nobody has met in step 0."""
+        crowds: dict[int, list[int]] = {}
+        if self.step:
+            for robot, site in enumerate(self.sites):
+                crowds.setdefault(site, []).append(robot)
+        return crowds
+
+    def readings(self) -> list[dict[int, float]]:
+        """For each robot, what it reads of each of its neighbours in this step."""
+        key = fold(self._keys[Stream.READING], self.step)
+        numbers, levels = self._numbers, self._levels
+        readings: list[dict[int, float]] = [{} for _ in numbers]
+        for crowd in self.crowds().values():
+            for place, first in enumerate(crowd):
+                for second in crowd[place + 1 :]:
+                    # One draw has bits enough for both directions.
+                    bits = fold(key, pair(numbers[first], numbers[second]))
+                    readings[first][second] = levels[second][bits % LEVELS]
+                    readings[second][first] = levels[first][(bits >> LEVEL_BITS) % LEVELS]
+        return readings
+
+    def lag(self, sender: int, receiver: int) -> int | None:
+        """How many steps late this step's report arrives, or None if it is lost."""
+        key = fold(self._keys[Stream.LINK], self.step)
+        bits = fold(key, pair(self._numbers[sender], self._numbers[receiver]))
+        if bits % 2**32 < self._scenario.loss * 2**32:
+            return None
+        return below(bits, self._scenario.delay + 1)
+
+    def intel(self, robot: int, rules: Rules) -> Intel:
+        member = self._roster[robot]
+        return Intel(
+            me=robot,
+            truth=truth_of(self._roster),
+            neighbours=self._neighbours,
+            rules=rules,
+            seed=fold(self._keys[Stream.ATTACK], member.number) >> 11,  # Exact in JSON.
+            disguised=member.disguised,
+        )
+
+    def _lazy_walk(self) -> list[int]:
+        """Stay with probability 1/2, else go to a uniform other neighbour, if there is one."""
+        key = fold(self._keys[Stream.WALK], self.step + 1)
+        targets = []
+        for site, body in zip(self.sites, self._bodies, strict=True):
+            bits, others = fold(key, body), self._neighbours[site]
+            targets.append(others[below(bits, len(others))] if bits & 1 and others else site)
+        return targets

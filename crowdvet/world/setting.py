@@ -1,0 +1,53 @@
+"""A scenario with its map, sensor and attacks loaded and checked."""
+
+from dataclasses import dataclass
+
+from crowdvet.scenario import Scenario
+from crowdvet.sites.loading import load_map
+from crowdvet.sites.site_map import SiteMap
+from crowdvet.world.attacks import load_attack
+from crowdvet.world.roster import Member, deal_roles
+from crowdvet.world.sensors import Sensor, load_sensor
+
+
+@dataclass(frozen=True)
+class Setting:
+    scenario: Scenario
+    site_map: SiteMap
+    sensor: Sensor
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about their files."""
+        return self.site_map.notes
+
+    def roles(self) -> list[str | None]:
+        scenario = self.scenario
+        return deal_roles(scenario.seed, scenario.legitimate, scenario.malicious, scenario.attacks)
+
+    def roster(self, round_number: int) -> list[Member]:
+        """The scenario's own team, as it is in a fleet that nobody joins or leaves."""
+        attacks = {name: load_attack(name) for name in self.scenario.attacks}
+        return [
+            Member(number)
+            if name is None
+            else Member(
+                number,
+                name,
+                disguised=round_number <= attacks[name].disguised_rounds,
+                one_body=attacks[name].one_body,
+            )
+            for number, name in enumerate(self.roles(), start=1)
+        ]
+
+
+def load_setting(scenario: Scenario) -> Setting:
+    for name in scenario.attacks:
+        load_attack(name)
+    site_map = load_map(
+        scenario.map,
+        seed=scenario.seed,
+        graph=scenario.graph,
+        largest_component=scenario.largest_component,
+    )
+    return Setting(scenario, site_map, load_sensor(scenario.sensor, scenario.epsilon))
