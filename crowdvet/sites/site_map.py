@@ -21,6 +21,8 @@ class SiteMap:
     """Where to draw each site, with y pointing up, if the map says."""
     notes: tuple[str, ...] = ()
     """What was dropped or chosen while reading the map."""
+    levels: tuple[str, ...] | None = None
+    """The level that each site is on, if there are several. Their positions may overlap."""
 
     def __len__(self) -> int:
         return len(self.names)
