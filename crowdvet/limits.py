@@ -10,3 +10,16 @@ SEED_MAX = 2**53 - 1  # The largest that every JSON reader keeps exact.
 SCENARIO_FILE_BYTES_MAX = 64 * 1024
 
 EXACT_WALK_SITES_MAX = 1_500  # Larger maps get estimates of their walk times.
+
+# A file's size is taken after unpacking.
+MAP_FILE_BYTES_MAX = 32 * 2**20
+SENSOR_FILE_BYTES_MAX = 32 * 2**20
+TRACE_FILE_BYTES_MAX = 128 * 2**20
+LOG_FILE_BYTES_MAX = 256 * 2**20
+UNPACKING_RATIO_MAX = 200
+DOCUMENT_VALUES_MAX = 2_000_000  # In JSON, XML, or YAML with its aliases written out.
+DOCUMENT_DEPTH_MAX = 100
+TABLE_LINES_MAX = 5_000_000
+NAME_CHARACTERS_MAX = 200
+RECORDED_ROBOTS_MAX = 1_024  # In a trace or a log.
+TRACE_CONTACTS_MAX = 5_000_000

@@ -38,6 +38,11 @@ def names_a_generator(spec: str) -> bool:
     return bool(colon) and kind.strip().lower() in _FORMS
 
 
+def is_random(spec: str) -> bool:
+    """Whether the map depends on the seed."""
+    return spec.lower().replace(" ", "").startswith(("ba:", "er:"))
+
+
 def generate(spec: str, seed: int) -> SiteMap:
     kind, _, size = spec.lower().replace(" ", "").partition(":")
     form, pattern = _FORMS[kind]

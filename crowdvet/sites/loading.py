@@ -1,14 +1,30 @@
 """From what the user typed after --map to a map."""
 
+import os
+from pathlib import Path
+
+from crowdvet import limits
 from crowdvet.errors import InputError
-from crowdvet.sites.generators import generate, names_a_generator
+from crowdvet.files.text import open_text
+from crowdvet.sites.generators import GENERATOR_FORMS, generate, names_a_generator
 from crowdvet.sites.site_map import SiteMap
 
 
 def load_map(
-    spec: str, *, seed: int = 0, graph: int | None = None, largest_component: bool = False
+    spec: str | Path, *, seed: int = 0, graph: int | None = None, largest_component: bool = False
 ) -> SiteMap:
-    """Generate a map such as `grid:3x3`, or read a file. `seed` fixes the random kinds."""
-    if names_a_generator(spec):
+    """Generate a map such as `grid:3x3`, or read a file. `seed` fixes the random kinds.
+
+    `graph` picks one graph of an Open-RMF building. A map in several pieces is an error, unless
+    `largest_component`. What was dropped from a file is in the map's `notes`.
+    """
+    if isinstance(spec, str) and names_a_generator(spec):
+        if graph is not None:
+            raise InputError(f"--graph is for an Open-RMF building, and the map is {spec!r}")
         return generate(spec, seed)
-    raise InputError(f"unknown map {spec!r}")
+    if not os.path.exists(spec):  # noqa: PTH110 - Path.exists raises on some names.
+        raise InputError(f"unknown map {str(spec)!r}: no such file, and not {GENERATOR_FORMS}")
+    from crowdvet.sites.formats import read_draft
+
+    draft = read_draft(open_text(Path(spec), limits.MAP_FILE_BYTES_MAX), graph)
+    return draft.finish(largest_component=largest_component)

@@ -1,0 +1,61 @@
+"""Node-link JSON, as networkx and d3 write it."""
+
+from crowdvet.files.parts import Part
+from crowdvet.sites.draft import Draft, Vertex, position_of
+from crowdvet.sites.site_map import Position
+
+
+def read(document: Part) -> Draft:
+    draft = Draft(document.file)
+    nodes, links = document.get("nodes").items(), _links(document)
+    ends = [(_end(link, "source", "from"), _end(link, "target", "to")) for link in links]
+    keys = _keys(nodes, [end for pair in ends for end in pair])
+    for key, node in zip(keys, nodes, strict=True):
+        name = node.get("name", "label").text() or _own_id(node) or key
+        draft.add_vertex(key, Vertex(name, _position(node)), node.where)
+    one_way = document.get("directed").flag()
+    for link, (start, end) in zip(links, ends, strict=True):
+        draft.add_path(start.text(), end.text(), link.where, one_way=one_way)
+    return draft
+
+
+def _links(document: Part) -> list[Part]:
+    links, edges = document.get("links"), document.get("edges")
+    if not (links or edges):
+        raise document.error("has nodes, but no list called links or edges")
+    if links.value and edges.value and links.value != edges.value:
+        raise document.error("has both links and edges, and they differ; keep one")
+    return links.items() or edges.items()
+
+
+def _end(link: Part, key: str, other_key: str) -> Part:
+    if isinstance(link.value, list):
+        return link.at(int(key == "target"))
+    end = link.get(key, other_key)
+    # d3 puts the node itself in place of its id once it has drawn the graph.
+    return end.get("id", "index", "name") if isinstance(end.value, dict) else end
+
+
+def _own_id(node: Part) -> str:
+    return (node.get("id", "key") if isinstance(node.value, dict) else node).text()
+
+
+def _keys(nodes: list[Part], ends: list[Part]) -> list[str]:
+    """What the links call each node: its id, its name, or its place in the list."""
+    ids = [_own_id(node) for node in nodes]
+    names = [node.get("name", "label").text() for node in nodes]
+    used = {end.text() for end in ends}
+    if any(ids) and used & set(ids):
+        return ids
+    if used <= set(names) and all(isinstance(end.value, str) for end in ends):
+        return names
+    if all(end.isdigit() for end in used if end) and not any(key.isdigit() for key in ids):
+        return [str(place) for place in range(len(nodes))]
+    return ids if any(ids) else names
+
+
+def _position(node: Part) -> Position | None:
+    point = node.get("pos", "position", "coords", "coordinates") or node
+    x = point.get("x", "lon", "longitude") or point.at(0)
+    y = point.get("y", "lat", "latitude") or point.at(1)
+    return position_of(x.number(), y.number())
