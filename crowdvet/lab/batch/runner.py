@@ -1,0 +1,79 @@
+"""Runs the kernels on threads. Each round has its own dice, so the split changes no result."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from crowdvet.lab.batch import sequential, windowed
+from crowdvet.lab.batch.arena import VERDICT_CHARACTERS, Array, build_arena, new_floor
+from crowdvet.lab.outcomes import COLUMNS, Outcomes
+from crowdvet.protocol.rules import Rules
+from crowdvet.world.roster import Member
+from crowdvet.world.setting import Setting
+
+_ROBOT_STEPS_IN_A_CHUNK = 2_000_000
+_PAIRS_IN_MEMORY_MAX = 32_000_000  # About 1 GiB, over all threads.
+
+
+class Batch:
+    """Rounds of one roster, whose robots are numbered from 1, under one set of rules."""
+
+    def __init__(self, setting: Setting, rules: Rules, roster: Sequence[Member], seed: int) -> None:
+        self._rules = rules
+        self._roster = roster
+        self._arena = build_arena(setting, rules, roster, seed)
+        self._protocol: Any = sequential if rules.protocol == "sequential" else windowed
+        self._idle: SimpleQueue[tuple[Any, Any]] = SimpleQueue()
+
+    def play(
+        self, rounds: range, workers: int = 1, progress: Callable[[int], None] | None = None
+    ) -> Outcomes:
+        """`progress` is told each time how many more rounds are done."""
+        results = np.zeros((len(rounds), len(COLUMNS)), np.int64)
+        robots = len(self._roster)
+        pairs = robots * len(self._arena.legitimate)
+        size = _ROBOT_STEPS_IN_A_CHUNK // (robots * min(self._rules.last_step, 2_000))
+        size = max(1, min(size, -(-len(rounds) // workers)))
+        starts = range(0, len(rounds), size)
+        workers = max(1, min(workers, len(starts), _PAIRS_IN_MEMORY_MAX // pairs))
+        while self._idle.qsize() < workers:
+            minds = self._protocol.new_minds(self._arena, self._rules)
+            self._idle.put((new_floor(self._arena), minds))
+        # Even one worker is a thread, which leaves this one free to notice Ctrl-C.
+        with ThreadPoolExecutor(workers) as pool:
+            try:
+                chunks = pool.map(
+                    lambda start: self._play_chunk(rounds[start], results[start : start + size]),
+                    starts,
+                )
+                for done in chunks:
+                    if progress:
+                        progress(done)
+            except BaseException:
+                self._arena.halt[0] = 1
+                pool.shutdown(cancel_futures=True)
+                raise
+        return Outcomes(results)
+
+    def vectors(self, round_number: int) -> tuple[dict[str, str], int]:
+        """The legitimate robots' vectors in one round, and its steps."""
+        while self._idle.qsize() > 1:
+            self._idle.get()
+        steps = int(self.play(range(round_number, round_number + 1)).steps[0])
+        _, minds = scratch = self._idle.get()
+        self._idle.put(scratch)
+        characters = np.frombuffer(VERDICT_CHARACTERS, np.uint8)[minds.verdicts]
+        owners = (member.id for member in self._roster if member.legitimate)
+        rows = (row.tobytes().decode() for row in characters)
+        return dict(zip(owners, rows, strict=True)), steps
+
+    def _play_chunk(self, first_round: int, results: Array) -> int:
+        scratch = self._idle.get()
+        try:
+            self._protocol.play(self._arena, *scratch, first_round, results)
+        finally:
+            self._idle.put(scratch)
+        return len(results)
