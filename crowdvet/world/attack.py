@@ -6,9 +6,11 @@ and must depend on its arguments alone, or the two will disagree.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from crowdvet.protocol.rules import Rules
+from crowdvet.protocol.vetter import TRUSTED
 
 FOREVER = 2**31 - 1
 
@@ -27,6 +29,11 @@ class Intel:
     """This robot's own source of randomness for this round."""
     disguised: bool = False
     """Whether sensors read this robot as legitimate in this round."""
+
+    @cached_property
+    def legitimate(self) -> tuple[int, ...]:
+        """The places of the legitimate robots."""
+        return tuple(robot for robot, nature in enumerate(self.truth) if nature == TRUSTED)
 
 
 class Attack:
