@@ -1,5 +1,7 @@
 """The entry point: the list of commands, and how errors reach the user."""
 
+import importlib
+import importlib.util
 import sys
 from typing import Annotated
 
@@ -11,6 +13,10 @@ EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+for _name in "up status inject map plan simulate sweep reproduce vet coordinator agent keys".split():  # noqa: SIM905
+    if importlib.util.find_spec(f"crowdvet_cli.commands.{_name}"):
+        app.command(_name)(importlib.import_module(f"crowdvet_cli.commands.{_name}").command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,141 @@
+"""A robot's life: enrol, stay connected, and enrol again if the coordinator falls silent.
+
+Enrolling again with the same key gives the same id and a new certificate, so that one remedy
+covers a restarted coordinator, a moved broker and an expired certificate.
+"""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from crowdvet.errors import FleetError, InputError
+from crowdvet.net.broker import Broker, parse_broker, parse_fleet_broker
+from crowdvet.net.enrolment import ATTACK_CLAIMS_MAX, AttackClaim, Welcome
+from crowdvet.net.identity import load_key, load_secret, write_private
+from crowdvet.net.link import Link
+from crowdvet.net.loop import race
+from crowdvet.net.messages import HELLO_INTERVAL_S, SILENCE_S
+from crowdvet.net.topics import Topics
+from crowdvet_agent.enrolling import enrol
+from crowdvet_agent.robot import Robot
+from crowdvet_agent.station import Station
+
+log = logging.getLogger(__name__)
+
+ONLINE_FILE = "online"
+"""Holds the robot's id, and is touched every few seconds while the coordinator is heard."""
+SYBIL_IDENTITIES = 4
+_FAREWELL_S = 1.0
+_LOOK_S = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgentSettings:
+    url: str
+    secret_file: Path
+    state: Path
+    attacks: Sequence[str] = ()
+    identities: int | None = None
+    broker: str | None = None
+    broker_ca: Path | None = None
+
+
+def identity_folders(state: Path, identities: int) -> list[Path]:
+    return [state, *(state / f"identity-{number}" for number in range(2, identities + 1))]
+
+
+async def run_agent(settings: AgentSettings) -> None:
+    """Run until cancelled, then leave the fleet cleanly."""
+    # Read once: a robot that outlives its fleet must not slip into the next with a new secret.
+    secret = load_secret(settings.secret_file)
+    claims = _claims(settings.attacks)
+    if settings.broker is not None:
+        parse_broker(settings.broker, settings.broker_ca)
+    is_sybil = bool(claims) and all(claim.one_body for claim in claims)
+    identities = settings.identities or (SYBIL_IDENTITIES if is_sybil else 1)
+    folders = identity_folders(settings.state, identities)
+    await race(*(_Life(settings, folder, secret, claims).run() for folder in folders))
+
+
+def _claims(attacks: Sequence[str]) -> list[AttackClaim]:
+    if not attacks:
+        return []
+    if len(attacks) > ATTACK_CLAIMS_MAX:
+        raise InputError(f"a robot may name at most {ATTACK_CLAIMS_MAX} attacks")
+    from crowdvet_agent.intrusion import claim_for
+
+    return [claim_for(name) for name in attacks]
+
+
+class _Life:
+    def __init__(
+        self, settings: AgentSettings, folder: Path, secret: str, claims: list[AttackClaim]
+    ) -> None:
+        self._settings = settings
+        self._folder = folder
+        self._secret = secret
+        self._claims = claims
+        self._key_file = folder / "robot.key"
+        self._key = load_key(self._key_file)
+        self._link = Link()
+
+    async def run(self) -> None:
+        robot, known_as = None, None
+        while True:
+            welcome = await enrol(self._settings.url, self._key, self._secret, self._claims)
+            identity = welcome.model_dump(exclude={"session", "certificate", "broker"})
+            # The same robot as before keeps the round that it is in.
+            if robot is None or identity != known_as or welcome.session <= robot.session:
+                if robot is not None:
+                    robot.retire()
+                topics = Topics(welcome.run)
+                station = Station(welcome.id, self._key, topics, self._link, welcome.mutual_tls)
+                robot, known_as = Robot(station, welcome), identity
+                log.info("enrolled as %s", welcome.id)
+            robot.session = welcome.session
+            await self._serve(robot, self._broker(welcome))
+            log.warning("%s hears nothing from the coordinator; enrolling again", welcome.id)
+
+    async def _serve(self, robot: Robot, broker: Broker) -> None:
+        await race(self._keep_in_touch(robot), self._link.run(lambda: broker, robot))
+
+    async def _keep_in_touch(self, robot: Robot) -> None:
+        """Return once the coordinator is silent. Counting looks, not seconds, forgives a freeze."""
+        looks = silent_looks = 0
+        heard, shown = robot.words_heard, False
+        try:
+            while silent_looks * _LOOK_S < SILENCE_S:
+                await asyncio.sleep(_LOOK_S)
+                looks += 1
+                silent_looks = silent_looks + 1 if robot.words_heard == heard else 0
+                heard = robot.words_heard
+                if not silent_looks and not shown:
+                    shown = self._show_online(robot.station.id)
+                if looks % round(HELLO_INTERVAL_S / _LOOK_S) == 0:
+                    robot.say_hello()
+                    shown = False
+        except asyncio.CancelledError:
+            robot.leave()
+            await self._link.flush(_FAREWELL_S)
+            raise
+
+    def _show_online(self, robot_id: str) -> bool:
+        path = self._folder / ONLINE_FILE
+        # It is only a sign for others, so a full disk does not stop the robot.
+        with suppress(OSError, FleetError):
+            if path.exists() and path.read_text() == robot_id:
+                path.touch()
+            else:
+                write_private(path, robot_id.encode())
+        return True
+
+    def _broker(self, welcome: Welcome) -> Broker:
+        url = self._settings.broker or welcome.broker
+        if not welcome.mutual_tls:
+            return parse_broker(url, self._settings.broker_ca)
+        certificate = self._folder / "robot.crt"
+        write_private(certificate, welcome.certificate.encode())
+        return parse_fleet_broker(url, welcome.authority, certificate, self._key_file)

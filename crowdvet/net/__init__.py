@@ -1,0 +1,1 @@
+"""What travels between robots and the coordinator, and how. docs/protocol.md specifies it."""

@@ -1,0 +1,51 @@
+"""The event loop of a service, and how a signal ends it."""
+
+import asyncio
+import signal
+import sys
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+def run_until_signal(main: Coroutine[Any, Any, Result]) -> Result | None:
+    """Run `main`. SIGINT or SIGTERM cancels it, lets it clean up, and gives None."""
+
+    async def guarded() -> Result | None:
+        task, loop = asyncio.ensure_future(main), asyncio.get_running_loop()
+
+        def stop(*_: object) -> None:
+            # Only once: a second Ctrl-C must not cut the cleaning up short.
+            loop.call_soon_threadsafe(lambda: task.cancelling() or task.cancel())
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, stop)
+        with suppress(asyncio.CancelledError):
+            return await task
+        return None
+
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        return runner.run(guarded())
+
+
+async def race(*jobs: Coroutine[Any, Any, Result]) -> Result:
+    """Run the jobs until one returns or fails; the others are cancelled and awaited."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        return next(task for task in tasks if task.done()).result()
+    finally:
+        # In order, so that an earlier job can still use a later one while it cleans up.
+        for task in tasks:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    if sys.platform == "win32":
+        return asyncio.SelectorEventLoop()  # The MQTT client needs `add_reader`.
+    import uvloop
+
+    return uvloop.new_event_loop()
