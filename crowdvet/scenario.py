@@ -4,9 +4,8 @@ Each field is also a key of a scenario file, a command option and a CROWDVET_* v
 """
 
 import difflib
+import re
 import secrets
-import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,11 +13,15 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from crowdvet import limits
 from crowdvet.errors import InputError
-from crowdvet.files.text import read_text
+from crowdvet.files.settings import Settings, read_settings
 from crowdvet.protocol.rules import DEFAULT_MAX_STEPS, ProtocolName
 
 SCENARIO_FORMAT = 1
 _KEYS_THAT_MAY_NAME_A_FILE = ("map", "sensor", "trace")
+_WHOLE_NUMBERS = (
+    *("graph", "legitimate", "malicious", "window", "min_readings"),
+    *("insiders", "max_steps", "delay", "seed"),
+)
 
 Steps = Annotated[int, Field(ge=1, le=limits.WINDOW_STEPS_MAX)]
 
@@ -103,6 +106,27 @@ class Scenario(BaseModel):
             return str(value)
         return value.strip() if isinstance(value, str) else value
 
+    @field_validator("protocol", "window", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("epsilon", "delta", "loss", mode="before")
+    @classmethod
+    def _decimal_comma(cls, value: object) -> object:
+        _refuse_flag(value)
+        return value.replace(",", ".") if isinstance(value, str) else value
+
+    @field_validator(*_WHOLE_NUMBERS, mode="before")
+    @classmethod
+    def _plainly_whole(cls, value: object) -> object:
+        _refuse_flag(value)
+        if isinstance(value, str) and re.fullmatch(r"\s*[1-9]\d*([.,]\d{3})+\s*", value):
+            raise ValueError("should be a whole number with no separators")
+        if isinstance(value, str) and re.fullmatch(r"\s*[\d.]+[eE]\+?\d\d?\s*", value):
+            return float(value)
+        return value
+
     @field_validator("attack", mode="before")
     @classmethod
     def _join_attacks(cls, value: object) -> object:
@@ -121,40 +145,34 @@ class Scenario(BaseModel):
 
 def load_scenario(file: str | Path | None = None, **options: Any) -> Scenario:
     """Read a scenario file, if one is given. Options that are not None override it."""
-    from_file = _read_file(Path(file)) if file is not None else {}
+    settings = _read_file(Path(file)) if file is not None else None
+    from_file = settings.values if settings else {}
     given = {key: value for key, value in options.items() if value is not None}
     try:
         return Scenario.model_validate(from_file | given)
     except ValidationError as error:
         key, problem = _first_problem(error)
-        where = f"{file}: " if key in from_file and key not in given else ""
-        raise InputError(where + problem) from None
+        if settings and key in from_file and key not in given:
+            raise settings.error(key, problem) from None
+        raise InputError(problem) from None
 
 
-def _read_file(path: Path) -> dict[str, Any]:
-    try:
-        document = tomllib.loads(read_text(path, limits.SCENARIO_FILE_BYTES_MAX))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: nested too deeply") from None
-    values = _with_plain_keys(document, path)
-    if (found := values.pop("format", SCENARIO_FORMAT)) != SCENARIO_FORMAT:
+def _refuse_flag(value: object) -> None:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+
+
+def _read_file(path: Path) -> Settings:
+    settings = read_settings(path, limits.SCENARIO_FILE_BYTES_MAX, Scenario.model_fields)
+    values = settings.values
+    if str(found := values.pop("format", SCENARIO_FORMAT)) != str(SCENARIO_FORMAT):
         raise InputError(f"{path}: has format {found!r}; this version reads {SCENARIO_FORMAT}")
     for key in _KEYS_THAT_MAY_NAME_A_FILE:
-        if isinstance(name := values.get(key), str) and _is_file(beside := path.parent / name):
-            values[key] = str(beside)
-    return values
-
-
-def _with_plain_keys(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for key, value in document.items():
-        plain = key.strip().lower().replace("-", "_").replace(" ", "_")
-        if plain in values:
-            raise InputError(f"{path}: {plain} is given twice")
-        values[plain] = value
-    return values
+        if isinstance(name := values.get(key), str):
+            spellings = (name.strip(), name.strip().replace("\\", "/"))
+            beside = (path.parent / spelling for spelling in spellings)
+            values[key] = str(next(filter(_is_file, beside), name))
+    return settings
 
 
 def _is_file(path: Path) -> bool:
@@ -172,7 +190,7 @@ def _first_problem(error: ValidationError) -> tuple[str, str]:
     if problem["type"] == "extra_forbidden":
         close = difflib.get_close_matches(key, list(Scenario.model_fields), n=1)
         return key, f"unknown key {key!r}" + (f"; did you mean {close[0]!r}?" if close else "")
-    expected = problem["msg"].removeprefix("Input ")
-    if key == "window":
+    expected = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
+    if key == "window" and problem["type"] != "value_error":
         expected = f"should be calibrated, theory, or 1 to {limits.WINDOW_STEPS_MAX:,} steps"
     return key, f"{key} {expected}, not {problem['input']!r}"

@@ -41,9 +41,7 @@ class Table:
 
     def __init__(self, file: TextFile, form: Form) -> None:
         self._file, self._form = file, form
-        if file.text.count("\n") > limits.TABLE_LINES_MAX + _SAMPLE_LINES:
-            raise file.error(f"more lines than the limit of {limits.TABLE_LINES_MAX:,}")
-        filled = ((n, line) for n, line in enumerate(self._lines(), 1) if line.strip(' \t\n,;|"'))
+        filled = ((n, line) for n, line in enumerate(lines_of(file), 1) if line.strip(' \t\n,;|"'))
         self._sample = list(itertools.islice(filled, _SAMPLE_LINES))
         self.header: list[str] | None = None
         """The names that the file gives to the needed columns, if it has a header."""
@@ -132,7 +130,7 @@ class Table:
 
     def _rows(self) -> Iterator[Row]:
         before = self.first_line - (self.header is None)
-        lines = itertools.islice(self._lines(), before, None)
+        lines: Iterator[str] = itertools.islice(lines_of(self._file), before, None)
         if self.separator == SPACES and '"' not in self._file.text:
             yield from enumerate(map(str.split, lines), before + 1)
             return
@@ -174,18 +172,23 @@ class Table:
                 raise self._file.error(f"the {column} is missing", line)
         return cells + [""] * (width - len(cells))
 
-    def _lines(self) -> Iterator[str]:
-        return itertools.chain.from_iterable(map(io.StringIO, self._chunks()))
 
-    def _chunks(self) -> Iterator[str]:
-        text, start = self._file.text, 0
-        while start < len(text):
-            end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
-            if end - start > 2 * _CHUNK_CHARACTERS:
-                line = text.count("\n", 0, end - 1) + 1
-                raise self._file.error(f"longer than {_CHUNK_CHARACTERS:,} characters", line)
-            yield text[start:end]
-            start = end
+def lines_of(file: TextFile) -> Iterator[str]:
+    """Each line with its end, made a chunk at a time to spare memory."""
+    if file.text.count("\n") > limits.TABLE_LINES_MAX:
+        raise file.error(f"more lines than the limit of {limits.TABLE_LINES_MAX:,}")
+    return itertools.chain.from_iterable(map(io.StringIO, _chunks(file)))
+
+
+def _chunks(file: TextFile) -> Iterator[str]:
+    text, start = file.text, 0
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
+        if end - start > 2 * _CHUNK_CHARACTERS:
+            line = text.count("\n", 0, end - 1) + 1
+            raise file.error(f"longer than {_CHUNK_CHARACTERS:,} characters", line)
+        yield text[start:end]
+        start = end
 
 
 def _split(line: str, separator: str) -> list[str]:

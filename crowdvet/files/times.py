@@ -5,6 +5,7 @@ disagree, as with 01/02/2024, the file is refused.
 """
 
 import functools
+import itertools
 import re
 from array import array
 from collections.abc import Callable
@@ -76,7 +77,7 @@ class Times:
             cause = f"{quoted(text)} may have the day or the month first; write dates as 2024-01-31"
             raise self._file.error(cause, line)
         if _time_of_day in self._readings and any(
-            earlier - later > _DAY_S / 2 for earlier, later in zip(first, first[1:], strict=False)
+            earlier - later > _DAY_S / 2 for earlier, later in itertools.pairwise(first)
         ):
             raise self._file.error("the times seem to pass midnight; give their dates too")
         return first

@@ -135,5 +135,6 @@ def _pieces(neighbours: dict[int, set[int]]) -> list[list[int]]:
     """The connected pieces, largest first; among equals, the first in the file."""
     import networkx as nx
 
-    pieces = map(sorted, nx.connected_components(nx.Graph(neighbours)))
+    graph: nx.Graph[int] = nx.from_dict_of_lists(dict(neighbours))
+    pieces = [sorted(piece) for piece in nx.connected_components(graph)]
     return sorted(pieces, key=lambda piece: (-len(piece), piece[0]))

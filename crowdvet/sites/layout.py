@@ -8,7 +8,7 @@ from scipy import linalg
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from crowdvet.sites.matrices import Floats, adjacency_of
+from crowdvet.sites.matrices import Floats, adjacency_of, moves_from
 from crowdvet.sites.site_map import Position, SiteMap
 
 _LEVEL_PITCH = 1.2
@@ -63,7 +63,7 @@ def _pivot_scaling(site_map: SiteMap) -> Floats:
     nearest = np.full(len(site_map), np.inf)
     rows = []
     for _ in range(min(_PIVOTS, len(site_map))):
-        rows.append(csgraph.dijkstra(adjacency, unweighted=True, indices=int(nearest.argmax())))
+        rows.append(moves_from(adjacency, int(nearest.argmax())))
         nearest = np.minimum(nearest, rows[-1])
     squares = np.array(rows).T ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()

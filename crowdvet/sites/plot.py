@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from crowdvet.errors import InputError
 from crowdvet.sites.layout import positions_for
@@ -38,9 +39,8 @@ def plot_map(site_map: SiteMap, file: Path, title: str) -> None:
     figure = Figure(figsize=(_INCHES, 1 + _INCHES * np.clip(height / width, 0.2, 0.9)))
     axes = figure.add_axes((0.04, 0.03, 0.92, 0.87))
     shown = _draw_paths(axes, site_map, points)
-    axes.scatter(
-        *points.T, s=np.clip(6000 / len(points), 2, 36), color=_SITE, linewidths=0, zorder=2
-    )
+    area = np.clip(6000 / len(points), 2, 36)
+    axes.scatter(points[:, 0], points[:, 1], s=area, color=_SITE, linewidths=0, zorder=2)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     counts = f"{len(site_map):,} sites, {len(site_map.edges):,} paths{shown}"
@@ -83,7 +83,7 @@ def _label_sites(figure: Figure, axes: Axes, site_map: SiteMap, points: Floats) 
     """Leave out a name that would cover another. Names with no number after a colon go first,
     since the others were made up for vertices that have none."""
     figure.draw_without_rendering()
-    taken = []
+    taken: list[Bbox] = []
     for site in sorted(range(len(site_map)), key=lambda site: ":" in site_map.names[site]):
         name = site_map.names[site][:_LABEL_CHARACTERS_MAX]
         label = axes.annotate(

@@ -87,7 +87,8 @@ class _Spectrum:
 
     def mixing(self) -> int:
         """The distance never grows, so bisect below the bound that the slowest mode gives."""
-        unmixed, mixed = 0, math.ceil(-math.log(MIXED * self.share.min()) / self.gaps[0])
+        unmixed = 0
+        mixed = math.ceil(-math.log(MIXED * self.share.min()) / float(self.gaps[0]))
         while mixed - unmixed > 1:
             middle = (unmixed + mixed) // 2
             if self._distance(middle) <= MIXED + _ROUNDING:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from crowdvet.sites.matrices import Floats, adjacency_of
+from crowdvet.sites.matrices import Floats, adjacency_of, moves_from
 from crowdvet.sites.site_map import SiteMap
 
 MIXED = 0.25
@@ -49,7 +49,7 @@ class _SparseWalk:
     def times_to_remote_sites(self) -> dict[int, Floats]:
         """Hitting times to the likely hardest targets: thinly linked sites, and sites far off."""
         found: dict[int, Floats] = {}
-        remoteness = self._distances(int(self._degrees.argmax()))
+        remoteness = moves_from(self._adjacency, int(self._degrees.argmax()))
         thin = np.lexsort((-remoteness, self._degrees))[: _SAMPLES // 2]
         for target in map(int, [remoteness.argmax(), *thin]):
             for _ in range(3):
@@ -105,9 +105,6 @@ class _SparseWalk:
         )
         return np.asarray(solution, dtype=np.float64)
 
-    def _distances(self, site: int) -> Floats:
-        return csgraph.dijkstra(self._adjacency, unweighted=True, indices=site)
-
 
 def _centred(values: Floats) -> Floats:
-    return values - values.mean()
+    return values - float(values.mean())

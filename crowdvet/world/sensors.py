@@ -4,11 +4,14 @@ A sensor turns a uniform draw into a value in [0, 1]. The paper asks only that i
 least 1/2 + epsilon for a legitimate subject, and at most 1/2 - epsilon for a malicious one.
 """
 
+import os
 from abc import ABC, abstractmethod
 from functools import cached_property
+from pathlib import Path
 
 from crowdvet.errors import InputError
 from crowdvet.world.dice import LEVELS
+from crowdvet.world.measurements import LabelledReadings, describe, estimate_epsilon, read_labelled
 from crowdvet.world.plugins import import_subclass, is_import_path
 
 BETA_CONCENTRATION = 4.0
@@ -16,6 +19,9 @@ BETA_CONCENTRATION = 4.0
 
 class Sensor(ABC):
     """Subclass this, and name the class as `--sensor module:Class`."""
+
+    notes: tuple[str, ...] = ()
+    """What the user should know about this sensor."""
 
     def __init__(self, epsilon: float) -> None:
         self.epsilon = epsilon
@@ -61,6 +67,20 @@ class Beta(Sensor):
         return 1 - error if legitimate else error
 
 
+class Measured(Sensor):
+    """Draws with replacement from readings that were really taken. Epsilon does not shape them."""
+
+    def __init__(self, epsilon: float, readings: LabelledReadings) -> None:
+        super().__init__(epsilon)
+        self.estimate = estimate_epsilon(readings)
+        self.notes = describe(readings, epsilon)
+        self._values = (sorted(readings.malicious), sorted(readings.legitimate))
+
+    def read(self, legitimate: bool, draw: float) -> float:
+        values = self._values[legitimate]
+        return values[int(draw * len(values))]
+
+
 SENSORS: dict[str, type[Sensor]] = {"bernoulli": Bernoulli, "uniform": Uniform, "beta": Beta}
 
 
@@ -75,7 +95,9 @@ def reading_levels(sensor: Sensor) -> tuple[list[float], list[float]]:
 def load_sensor(spec: str, epsilon: float) -> Sensor:
     if spec.lower() in SENSORS:
         return SENSORS[spec.lower()](epsilon)
+    if os.path.exists(spec):  # noqa: PTH110 - Path.exists raises on some names.
+        return Measured(epsilon, read_labelled(Path(spec)))
     if is_import_path(spec):
         custom: type[Sensor] = import_subclass(spec, Sensor)
         return custom(epsilon)
-    raise InputError(f"unknown sensor {spec!r}; choose from {', '.join(SENSORS)}")
+    raise InputError(f"unknown sensor {spec!r}: no such file, and not {', '.join(SENSORS)}")

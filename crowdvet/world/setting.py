@@ -1,6 +1,7 @@
 """A scenario with its map, sensor and attacks loaded and checked."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from crowdvet.scenario import Scenario
 from crowdvet.sites.loading import load_map
@@ -8,6 +9,7 @@ from crowdvet.sites.site_map import SiteMap
 from crowdvet.world.attacks import load_attack
 from crowdvet.world.roster import Member, deal_roles
 from crowdvet.world.sensors import Sensor, load_sensor
+from crowdvet.world.traces import Trace, read_trace
 
 
 @dataclass(frozen=True)
@@ -15,11 +17,13 @@ class Setting:
     scenario: Scenario
     site_map: SiteMap
     sensor: Sensor
+    trace: Trace | None = None
+    """Recorded contacts. If there are any, they stand in for the map."""
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about their files."""
-        return self.site_map.notes
+        return (self.trace or self.site_map).notes + self.sensor.notes
 
     def roles(self) -> list[str | None]:
         scenario = self.scenario
@@ -50,4 +54,5 @@ def load_setting(scenario: Scenario) -> Setting:
         graph=scenario.graph,
         largest_component=scenario.largest_component,
     )
-    return Setting(scenario, site_map, load_sensor(scenario.sensor, scenario.epsilon))
+    trace = None if scenario.trace is None else read_trace(Path(scenario.trace))
+    return Setting(scenario, site_map, load_sensor(scenario.sensor, scenario.epsilon), trace)

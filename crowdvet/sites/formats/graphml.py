@@ -6,6 +6,7 @@ Attribute types are ignored: only names and positions are wanted.
 
 import re
 
+from crowdvet import limits
 from crowdvet.files.markup import Element
 from crowdvet.files.text import TextFile, quoted
 from crowdvet.files.values import clean_name, is_number, number
@@ -50,8 +51,9 @@ def _declarations(root: Element) -> tuple[dict[str, str], dict[str, str]]:
         if key.tag == "key" and key.attributes.get("for", "all") in ("node", "all"):
             key_id = key.attributes.get("id", "")
             meaning = meanings[key_id] = key.attributes.get("attr.name", key_id).strip().lower()
-            if meaning in _WANTED:
-                defaults |= {meaning: c.text[:200] for c in key.children if c.tag == "default"}
+            for child in key.children:
+                if child.tag == "default" and meaning in _WANTED:
+                    defaults[meaning] = child.text[: limits.NAME_CHARACTERS_MAX]
     return meanings, defaults
 
 

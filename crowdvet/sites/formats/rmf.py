@@ -7,6 +7,7 @@ the vertices in one lift are chained in the order of the file, as Open-RMF chain
 import itertools
 from typing import NamedTuple
 
+from crowdvet import limits
 from crowdvet.files.parts import Part
 from crowdvet.files.text import counted
 from crowdvet.files.values import clean_name
@@ -56,11 +57,11 @@ def read_building(document: Part, wanted: int | None) -> Draft:
     graphs: dict[int, list[_Lane]] = {}
     for name, level in levels.items():
         for lane in level.get("lanes").items():
-            index = parameter(lane.at(2), "graph_idx")
-            if index and index.index() is None:
+            graph = parameter(lane.at(2), "graph_idx")
+            if graph and graph.index() is None:
                 raise lane.error("the lane's graph_idx is not a whole number")
             one_way = not parameter(lane.at(2), "bidirectional").flag()
-            lanes = graphs.setdefault(index.index() or 0, [])
+            lanes = graphs.setdefault(graph.index() or 0, [])
             lanes.append(_lane(lane, name, len(vertices[name]), one_way=one_way))
     lanes = _choose(document, graphs, wanted)
     used = _ends(lanes)
@@ -128,7 +129,7 @@ def _ends(lanes: list[_Lane]) -> set[Key]:
 
 
 def _site(key: Key, name: Part, position: tuple[float, float] | None) -> Vertex:
-    level = clean_name(key[0][:200])
+    level = clean_name(key[0][: limits.NAME_CHARACTERS_MAX])
     return Vertex(name.text() or f"{level}:{key[1]}", position, level)
 
 

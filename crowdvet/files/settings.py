@@ -1,0 +1,93 @@
+"""A flat TOML file of settings, forgiving of slips that can have only one meaning."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from crowdvet.errors import InputError
+from crowdvet.files.text import TextFile, open_text, quoted
+
+_SETTING = re.compile(r"""[ \t]*["']?([^=#"']+)["']?[ \t]*=[ \t]*(.*)""")
+_VALUE = re.compile(r"""("[^"]*"|'[^']*'|[^#;]*)[\s;]*(#.*)?""")
+_CURLY_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
+
+
+@dataclass(frozen=True)
+class Settings:
+    file: TextFile
+    values: dict[str, Any]
+    """By key, in lower case with underscores. Fractions stay text, as 1.000 may not be one."""
+
+    def error(self, key: str, cause: str) -> InputError:
+        settings = enumerate(map(_SETTING.match, self.file.text.split("\n")), 1)
+        lines = [line for line, found in settings if found and _plain(found[1]) == key]
+        return self.file.error(cause, lines[-1] if lines else None)
+
+
+def read_settings(path: Path, bytes_max: int, keys: Collection[str]) -> Settings:
+    file = open_text(path, bytes_max)
+    try:
+        document = _parse(file, file.text)
+    except InputError:
+        document = _parse(file, _mended(file.text, keys))
+    if len(document) == 1 and isinstance(table := document.get("scenario"), dict):
+        document = table
+    settings = Settings(file, {})
+    for key, value in document.items():
+        if _plain(key) in settings.values:
+            raise settings.error(_plain(key), f"{_plain(key)} is given twice")
+        settings.values[_plain(key)] = value
+    return settings
+
+
+def _plain(key: str) -> str:
+    return re.sub(r"[- ]", "_", key.strip().lower())
+
+
+def _parse(file: TextFile, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=str)
+    except RecursionError:
+        raise file.error("nested too deeply") from None
+    except ValueError as error:
+        cause, _, place = str(error).partition(" (at ")
+        lines = file.text.rstrip().split("\n")
+        line = int(found[0]) if (found := re.search(r"\d+", place)) else len(lines)
+        shown = quoted("".join(lines[line - 1 : line]))
+        raise file.error(f"not valid TOML: {cause}, in {shown}", line) from None
+
+
+def _mended(text: str, keys: Collection[str]) -> str:
+    lines = text.split("\n")
+    first = next((place for place, line in enumerate(lines) if _SETTING.match(line)), 0)
+    return "\n".join(
+        "" if place < first and _is_title(line, keys) else _mended_line(line)
+        for place, line in enumerate(lines)
+    )
+
+
+def _is_title(line: str, keys: Collection[str]) -> bool:
+    """Words above the first setting, unless they may be a setting that lacks its `=`."""
+    words = re.findall(r"[\w-]+", line)[:2]
+    if not words or line.lstrip().startswith("["):
+        return False
+    starts = (_plain(words[0]), _plain(" ".join(words)))
+    return not any(difflib.get_close_matches(start, keys, cutoff=0.75) for start in starts)
+
+
+def _mended_line(line: str) -> str:
+    setting = _SETTING.match(line.translate(_CURLY_QUOTES) if re.search("= *[“„‘]", line) else line)
+    parts = _VALUE.fullmatch(setting[2]) if setting else None
+    if not (setting and parts and (value := parts[1].strip())):
+        return line
+    if value.lower() in ("true", "false"):
+        value = value.lower()
+    elif re.fullmatch(r'''"[^']*\\[^']*"''', value):  # A Windows path.
+        value = f"'{value[1:-1]}'"
+    elif re.fullmatch(r"[\w.,:/\\-]+", value):  # A bare word, or a decimal comma.
+        value = f"'{value}'"
+    return f"'{setting[1].strip()}' = {value}"

@@ -1,0 +1,234 @@
+"""Seeded trials of a protocol over a recorded trace of contacts.
+
+The trace says who meets whom and when. All else is simulated with the dice of a live round: who
+is malicious, which is drawn anew for each trial, the readings, and lost or late reports.
+"""
+
+import time
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from crowdvet.errors import InputError
+from crowdvet.lab.replay_round import Encounter, RecordedRound, rows_of
+from crowdvet.protocol.rules import Rules
+from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
+from crowdvet.scenario import Scenario
+from crowdvet.world.attack import Attack
+from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS, WIRE_ATTACKS, load_attack
+from crowdvet.world.dice import LEVEL_BITS, LEVELS, Stream, fold, pair, stream_key
+from crowdvet.world.physics import World
+from crowdvet.world.roster import Member, deal_roles
+from crowdvet.world.scoring import Round, score_round
+from crowdvet.world.sensors import reading_levels
+from crowdvet.world.setting import Setting
+from crowdvet.world.traces import Trace
+
+MALICIOUS_SHARE = 0.25
+
+
+class Shares(BaseModel):
+    """How the verdicts on some pairs fell. The three add up to 1, or are 0 with no such pair."""
+
+    trusted: float
+    distrusted: float
+    undecided: float
+
+
+class PairShares(Shares):
+    """Over the pairs of a legitimate observer and another robot."""
+
+    legitimate: Shares = Field(description="Over the pairs whose subject is legitimate.")
+    malicious: Shares = Field(description="Over the pairs whose subject is malicious.")
+
+
+class Trial(NamedTuple):
+    round: Round
+    """Robot r1 is the first of the trace's `names`, and so on."""
+    pairs: PairShares
+
+
+class Replay:
+    """A setting with a trace, checked and ready for trials. It can be pickled."""
+
+    def __init__(self, setting: Setting) -> None:
+        if setting.trace is None:
+            raise ValueError("the setting has no trace")
+        self._setting, self._trace = setting, setting.trace
+        scenario = setting.scenario
+        _check_attacks(scenario.attacks)
+        self.robots = len(self._trace.names)
+        self.malicious = _malicious_count(scenario, self.robots)
+        self.rules = _rules(scenario, self._trace)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was decided for this trace. Print them after the setting's own."""
+        scenario, rules, steps = self._setting.scenario, self.rules, self._trace.steps
+        notes = [
+            f"{self.malicious:,} of the {self.robots:,} robots are malicious, drawn by the seed"
+        ]
+        if (
+            "legitimate" in scenario.model_fields_set
+            and scenario.legitimate + self.malicious != self.robots
+        ):
+            notes.append(
+                f"the trace fixes the team, so --legitimate {scenario.legitimate} is not used"
+            )
+        if rules.window is not None and scenario.window == "calibrated":
+            part = "half" if rules.protocol == "dcv" else "all"
+            notes.append(
+                f"the window is {part} of the trace, {rules.window:,} steps, and is not calibrated"
+            )
+        if rules.last_step < steps:
+            notes.append(f"the round ends at step {rules.last_step:,} of the trace's {steps:,}")
+        if rules.protocol == "dcv" and (rules.window or 0) >= steps:
+            notes.append("the window takes the whole trace, so no vector is ever shared")
+        return tuple(notes)
+
+    def trial(self, number: int = 1) -> Trial:
+        """Trial `number`, from 1: a function of the seed and that number alone."""
+        started = time.perf_counter()
+        roster = self._roster(number)
+        world = World(self._setting, roster, number)
+        attacks = {
+            robot: load_attack(member.attack)(world.intel(robot, self.rules))
+            for robot, member in enumerate(roster)
+            if member.attack
+        }
+        nowhere = (0,) * self.robots
+
+        def lag(step: int, sender: int, receiver: int) -> int | None:
+            world.step = step
+            return world.lag(sender, receiver)
+
+        scenario = self._setting.scenario
+        game = RecordedRound(
+            [member.id for member in roster],
+            (robot for robot, member in enumerate(roster) if member.legitimate),
+            self.rules,
+            voice=lambda robot, step: attacks[robot].report(step, nowhere),
+            lag=lag if scenario.loss or scenario.delay else None,
+        )
+        game.play(self._encounters(roster, number))
+        vectors = {roster[robot].id: vetter.verdict for robot, vetter in game.vetters.items()}
+        result = score_round(
+            roster,
+            vectors,
+            self.rules,
+            number=number,
+            seed=scenario.seed,
+            steps=game.steps,
+            seconds=time.perf_counter() - started,
+        )
+        return Trial(result, pair_shares(result))
+
+    def _roster(self, number: int) -> list[Member]:
+        scenario = self._setting.scenario
+        seed = scenario.seed if number == 1 else fold(scenario.seed, number)
+        roles = deal_roles(seed, self.robots - self.malicious, self.malicious, scenario.attacks)
+        # Each trial is a fleet's first round.
+        return [
+            Member(place, name, disguised=bool(name and load_attack(name).disguised_rounds))
+            for place, name in enumerate(roles, start=1)
+        ]
+
+    def _encounters(self, roster: Sequence[Member], number: int) -> Iterator[Encounter]:
+        """The readings that `World` would give these robots, had they met at a site."""
+        levels = reading_levels(self._setting.sensor)
+        seems = [levels[member.legitimate or member.disguised] for member in roster]
+        observes = [member.legitimate for member in roster]
+        stream = stream_key(self._setting.scenario.seed, number, Stream.READING)
+        current = key = 0
+        for step, first, second in rows_of(*self._trace.contacts.T):
+            if step != current:
+                current, key = step, fold(stream, step)
+            bits = fold(key, pair(first + 1, second + 1))
+            if observes[first]:
+                yield step, first, second, seems[second][bits % LEVELS]
+            if observes[second]:
+                yield step, second, first, seems[first][(bits >> LEVEL_BITS) % LEVELS]
+
+
+def pair_shares(result: Round) -> PairShares:
+    """The shares of a round's verdicts, leaving out each robot's trust in itself."""
+    verdicts = np.array([list(vector) for vector in result.vectors.values()])
+    others = np.array([list(result.robots)]) != np.array([list(result.vectors)]).T
+    legitimate = np.array(list(result.truth)) == TRUSTED
+
+    def shares(chosen: np.ndarray) -> Shares:
+        trusted, distrusted, undecided = (
+            float(np.sum(chosen == verdict) / max(chosen.size, 1))
+            for verdict in (TRUSTED, DISTRUSTED, UNDECIDED)
+        )
+        return Shares(trusted=trusted, distrusted=distrusted, undecided=undecided)
+
+    return PairShares(
+        **shares(verdicts[others]).model_dump(),
+        legitimate=shares(verdicts[others & legitimate]),
+        malicious=shares(verdicts[others & ~legitimate]),
+    )
+
+
+def mean_shares(trials: Sequence[PairShares]) -> PairShares:
+    def mean(parts: Sequence[Shares]) -> dict[str, float]:
+        return {key: fmean(getattr(part, key) for part in parts) for key in Shares.model_fields}
+
+    return PairShares(
+        **mean(trials),
+        legitimate=Shares(**mean([trial.legitimate for trial in trials])),
+        malicious=Shares(**mean([trial.malicious for trial in trials])),
+    )
+
+
+def _check_attacks(names: Sequence[str]) -> None:
+    def only_speaks(name: str) -> bool:
+        attack = load_attack(name)
+        return attack.move is Attack.move and not attack.one_body and name not in WIRE_ATTACKS
+
+    for name in names:
+        if not only_speaks(name):
+            raise InputError(
+                f"the attack {name!r} cannot run on a trace, which fixes every move and has no "
+                f"wire; choose from {', '.join(filter(only_speaks, BEHAVIOURAL_ATTACKS))}"
+            )
+
+
+def _malicious_count(scenario: Scenario, robots: int) -> int:
+    """The scenario's default team says nothing about a trace, so only what was given counts."""
+    if "malicious" in scenario.model_fields_set:
+        if scenario.malicious >= robots:
+            raise InputError(
+                f"--malicious {scenario.malicious} leaves none of the trace's {robots} robots "
+                "legitimate"
+            )
+        return scenario.malicious
+    if "legitimate" in scenario.model_fields_set:
+        if scenario.legitimate > robots:
+            raise InputError(
+                f"--legitimate {scenario.legitimate} is more than the trace's {robots} robots"
+            )
+        return robots - scenario.legitimate
+    return max(1, round(robots * MALICIOUS_SHARE))
+
+
+def _rules(scenario: Scenario, trace: Trace) -> Rules:
+    window = None
+    if scenario.protocol != "sequential":
+        if scenario.window == "theory":
+            raise InputError("--window theory needs a map; with a trace give a number of steps")
+        phases = 2 if scenario.protocol == "dcv" else 1
+        window = scenario.window if isinstance(scenario.window, int) else -(-trace.steps // phases)
+    capped = "max_steps" in scenario.model_fields_set
+    return Rules(
+        protocol=scenario.protocol,
+        window=window,
+        min_readings=scenario.min_readings or 1,
+        epsilon=scenario.epsilon,
+        delta=scenario.delta,
+        insiders=scenario.insiders,
+        max_steps=min(trace.steps, scenario.max_steps) if capped else trace.steps,
+    )
