@@ -1,35 +1,48 @@
 """How kernels are compiled, and kept on disk between runs."""
 
-import hashlib
+import os
+import stat
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import intrinsic
 
-from crowdvet.world import attacks, dice, steering
+from crowdvet.lab.machine import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without the runtime (`_nrt`) no references are counted, which would cost more than the work.
 _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-
-
-def _digest_of_sources() -> str:
-    constants = [Path(str(module.__file__)) for module in (attacks, dice, steering)]
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), *constants]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+_SHARED_SOURCES = (
+    *(f"lab/batch/{name}.py" for name in ("arena", "compiler", "draws", "motion", "tally")),
+    *(f"world/{name}.py" for name in ("attacks", "dice", "steering")),
+)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     # Numba notices a change to the kernel's own file, but not to the files that it calls into.
-    function.__qualname__ += "_" + _digest_of_sources()
-    try:
+    function.__qualname__ += "_" + source_digest(*_SHARED_SOURCES)
+    with suppress(RuntimeError):  # Neither the package's folder nor the user's can be written to.
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder can be written to, so each process compiles for itself.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    with suppress(RuntimeError, OSError):
+        numba.config.CACHE_DIR = str(_private_folder())
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _private_folder() -> Path:
+    """A cache is code that will be run, so nobody else may be able to write to its folder."""
+    folder = Path(tempfile.gettempdir()) / f"crowdvet-kernels-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+        raise PermissionError(f"{folder} is not private")
+    return folder
 
 
 def part(function: Function) -> Function:
