@@ -1,48 +1,21 @@
-"""The self-stopping protocol. docs/sequential.md has the proof.
+"""The self-stopping protocol. docs/sequential.md has the proof. With f = `insiders`, a robot
 
-1. Trust or distrust a robot as soon as the evidence of one's own readings reaches N^3 / delta.
-2. Report every verdict reached so far.
-3. At the end of a step, adopt a verdict that `insiders` + 1 trusted robots have told, unless as
-   many told the opposite.
+1. decides by itself when the evidence of its own readings reaches N^3 / delta,
+2. takes the word of f + 1 robots that it trusts,
+3. and follows the vote of f + `quorum` robots of which it has a good hunch.
 
-Verdicts are final, and so is the first thing that a sender says of a subject. What a robot said
-before it was trusted is kept, and counts from the moment that it is.
+A hunch is what weaker evidence first points to. Robots report their verdicts and their hunches in
+turn, and a vector of hunches has `?` in the sender's own place. Verdicts and hunches are final,
+and so is the first of each that a sender tells of a subject.
 """
 
-import math
+from collections import defaultdict
 from collections.abc import Sequence
 
+from crowdvet.protocol.bets import LOG_HUNCH_BAR, log_bar, log_factors, quorum
 from crowdvet.protocol.rules import Rules
+from crowdvet.protocol.testimony import Claims, Testimony, members
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED, Basis, Evidence, Vetter
-
-# At epsilon 1/2 the odds are infinite. Any smaller bet is valid too.
-_BET_EPSILON_MAX = 0.49
-_TRUST_BITS = str.maketrans(TRUSTED + DISTRUSTED + UNDECIDED, "100")
-_DISTRUST_BITS = str.maketrans(TRUSTED + DISTRUSTED + UNDECIDED, "010")
-
-
-def log_bar(robots: int, delta: float) -> float:
-    """The log evidence at which a robot decides by itself."""
-    return math.log(robots**3 / delta)
-
-
-def log_factors(value: float, epsilon: float) -> tuple[float, float]:
-    """What one reading adds to the log evidence for its subject, and against it."""
-    bet = min(epsilon, _BET_EPSILON_MAX)
-    odds = (0.5 + bet) / (0.5 - bet)
-    return (
-        math.log(value * odds + (1 - value) / odds),
-        math.log(value / odds + (1 - value) * odds),
-    )
-
-
-def _members(bits: int) -> list[int]:
-    found = []
-    while bits:
-        lowest = bits & -bits
-        found.append(lowest.bit_length() - 1)
-        bits ^= lowest
-    return found
 
 
 class Sequential(Vetter):
@@ -53,24 +26,33 @@ class Sequential(Vetter):
         self._for = [0.0] * size
         self._against = [0.0] * size
         self._verdicts = list(self._blank())
+        self._hunches = [UNDECIDED] * size
+        self._bases: dict[int, Basis] = {self._me: "self"}
+        self._word = Testimony(size, rules.insiders + 1)
+        self._vote = Testimony(size, rules.insiders + quorum(size, rules.delta))
+        # Sets of subjects. `_told` is by sender, and by whether it told hunches.
         self._undecided = (1 << size) - 1 & ~(1 << self._me)
-        # For each sender, the subjects it called trusted and distrusted, as sets of bits.
-        self._said: dict[int, tuple[int, int]] = {}
-        # For each subject, the trusted robots that called it so while it was undecided.
-        self._vouchers: list[list[int]] = [[] for _ in range(size)]
-        self._accusers: list[list[int]] = [[] for _ in range(size)]
-        self._talked_of: set[int] = set()
-        self._adopted: set[int] = set()
+        self._hunched = 0
+        self._talked_of = 0
+        self._told: dict[tuple[int, bool], int] = defaultdict(int)
+        self._in_company = False
+        self._hunches_turn = True
+        self._vote.admit(self._me, self._undecided)
+
+    def observe(self, subject: str, value: float) -> None:
+        super().observe(subject, value)
+        self._in_company = True
 
     def end_step(self) -> None:
         # In waves, so that the outcome does not depend on the order of the subjects.
         while self._talked_of and not self.done:
-            wave = [(subject, self._word_on(subject)) for subject in self._talked_of]
-            self._talked_of = set()
-            for subject, word in wave:
-                if word != UNDECIDED and self._verdicts[subject] == UNDECIDED:
-                    self._adopted.add(subject)
-                    self._decide(subject, word)
+            subjects, self._talked_of = members(self._talked_of & self._undecided), 0
+            for subject, (verdict, basis) in [(s, self._hearsay_on(s)) for s in subjects]:
+                if verdict != UNDECIDED:
+                    self._decide(subject, verdict, basis)
+        # Only a step in company uses up a turn, so a step in which nothing happens does nothing.
+        self._hunches_turn ^= self._in_company
+        self._in_company = False
         super().end_step()
 
     @property
@@ -80,8 +62,10 @@ class Sequential(Vetter):
     @property
     def report(self) -> str | None:
         # A robot that is done goes on reporting: the others may need its word.
-        knows_something = self._undecided.bit_count() < len(self._robots) - 1
-        return self.verdict if knows_something else None
+        has_verdicts = len(self._bases) > 1
+        if self._hunched & self._undecided and (self._hunches_turn or not has_verdicts):
+            return "".join(self._hunches)
+        return self.verdict if has_verdicts else None
 
     @property
     def verdict(self) -> str:
@@ -92,26 +76,21 @@ class Sequential(Vetter):
         return self.verdict
 
     def explain(self) -> list[Evidence]:
-        return [
-            Evidence(
-                subject=robot,
-                readings=self._readings[subject],
-                mean=self._mean(subject),
-                interim=UNDECIDED if subject in self._adopted else self._verdicts[subject],
-                final=self._verdicts[subject],
-                basis=self._basis(subject),
-                said_trust=tuple(self._robots[k] for k in sorted(self._vouchers[subject])),
-                said_distrust=tuple(self._robots[k] for k in sorted(self._accusers[subject])),
-            )
-            for subject, robot in enumerate(self._robots)
-        ]
+        return [self._evidence_on(subject) for subject in range(len(self._robots))]
 
-    def _basis(self, subject: int) -> Basis:
-        if subject == self._me:
-            return "self"
-        if self._verdicts[subject] == UNDECIDED:
-            return "undecided"
-        return "word" if subject in self._adopted else "readings"
+    def _evidence_on(self, subject: int) -> Evidence:
+        basis = self._bases.get(subject, "undecided")
+        testimony = self._vote if basis == "vote" else self._word
+        return Evidence(
+            subject=self._robots[subject],
+            readings=self._readings[subject],
+            mean=self._mean(subject),
+            interim=UNDECIDED if basis in ("word", "vote") else self._verdicts[subject],
+            final=self._verdicts[subject],
+            basis=basis,
+            said_trust=tuple(self._robots[k] for k in sorted(testimony.vouchers[subject])),
+            said_distrust=tuple(self._robots[k] for k in sorted(testimony.accusers[subject])),
+        )
 
     def _wants_reading(self, subject: int) -> bool:
         return self._verdicts[subject] == UNDECIDED and not self.done
@@ -120,36 +99,47 @@ class Sequential(Vetter):
         in_favour, against = log_factors(value, self._rules.epsilon)
         self._for[subject] += in_favour
         self._against[subject] += against
-        if self._for[subject] >= self._bar:
-            self._decide(subject, TRUSTED)
-        elif self._against[subject] >= self._bar:
-            self._decide(subject, DISTRUSTED)
+        if (hunch := self._past(LOG_HUNCH_BAR, subject)) != UNDECIDED:
+            self._form_hunch(subject, hunch)
+        if (verdict := self._past(self._bar, subject)) != UNDECIDED:
+            self._decide(subject, verdict, "readings")
+
+    def _past(self, bar: float, subject: int) -> str:
+        if self._for[subject] >= bar:
+            return TRUSTED
+        return DISTRUSTED if self._against[subject] >= bar else UNDECIDED
 
     def _take_report(self, sender: int, vector: str) -> None:
-        trusted, distrusted = self._said.get(sender, (0, 0))
-        unsaid = ~(trusted | distrusted)
-        backwards = vector[::-1]
-        newly_trusted = int(backwards.translate(_TRUST_BITS), 2) & unsaid
-        newly_distrusted = int(backwards.translate(_DISTRUST_BITS), 2) & unsaid
-        self._said[sender] = (trusted | newly_trusted, distrusted | newly_distrusted)
-        if self._verdicts[sender] == TRUSTED:
-            self._believe(sender, newly_trusted, newly_distrusted)
+        tells_hunches = vector[sender] == UNDECIDED
+        # The proof needs each vote on a subject to rest on other readings: nobody votes on itself.
+        news = Claims.of(vector).about(~self._told[sender, tells_hunches] & ~(1 << sender))
+        self._told[sender, tells_hunches] |= news.trusted | news.distrusted
+        self._talked_of |= self._vote.note(sender, news, self._undecided)
+        if not tells_hunches:
+            self._talked_of |= self._word.note(sender, news, self._undecided)
 
-    def _decide(self, subject: int, verdict: str) -> None:
+    def _form_hunch(self, subject: int, hunch: str) -> None:
+        if self._hunches[subject] != UNDECIDED:
+            return
+        self._hunches[subject] = hunch
+        self._hunched |= 1 << subject
+        own = Claims(trusted=1 << subject) if hunch == TRUSTED else Claims(distrusted=1 << subject)
+        self._talked_of |= self._vote.note(self._me, own, self._undecided)
+        if hunch == TRUSTED:
+            self._talked_of |= self._vote.admit(subject, self._undecided)
+
+    def _decide(self, subject: int, verdict: str, basis: Basis) -> None:
         self._verdicts[subject] = verdict
+        self._bases[subject] = basis
         self._undecided &= ~(1 << subject)
-        if verdict == TRUSTED and subject in self._said:
-            self._believe(subject, *self._said[subject])
+        self._form_hunch(subject, verdict)
+        if verdict == TRUSTED:
+            self._talked_of |= self._word.admit(subject, self._undecided)
 
-    def _believe(self, sender: int, trusted: int, distrusted: int) -> None:
-        for tellers, subjects in ((self._vouchers, trusted), (self._accusers, distrusted)):
-            for subject in _members(subjects & self._undecided):
-                tellers[subject].append(sender)
-                self._talked_of.add(subject)
-
-    def _word_on(self, subject: int) -> str:
-        vouched = len(self._vouchers[subject]) > self._rules.insiders
-        accused = len(self._accusers[subject]) > self._rules.insiders
-        if vouched == accused:
-            return UNDECIDED
-        return TRUSTED if vouched else DISTRUSTED
+    def _hearsay_on(self, subject: int) -> tuple[str, Basis]:
+        vouched, accused = self._word.enough_on(subject)
+        voted_in, voted_out = self._vote.enough_on(subject)
+        trust, distrust = vouched or voted_in, accused or voted_out
+        if trust == distrust:
+            return UNDECIDED, "undecided"
+        return TRUSTED if trust else DISTRUSTED, "word" if vouched or accused else "vote"

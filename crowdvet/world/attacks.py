@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from crowdvet.errors import InputError
+from crowdvet.protocol.bets import log_bar, log_factors
 from crowdvet.protocol.rules import Rules
-from crowdvet.protocol.sequential import log_bar, log_factors
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED
 from crowdvet.world.attack import FOREVER, Attack, Intel
 from crowdvet.world.dice import fold

@@ -1,13 +1,14 @@
 """`protocol.sequential`, for all legitimate robots at once.
 
-No vector is ever copied. A legitimate robot's verdicts are final, so the last step in which it was
-heard says all that it has told. A malicious robot's first vector is complete, so only that counts.
+No vector is ever copied. A legitimate robot's verdicts and hunches are final, so the last step in
+which each was heard says all that it has told. A malicious robot's first vector is complete, and
+is one of verdicts, so only that counts.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
 from crowdvet.lab.batch.arena import DISTRUST, OPEN, SILENT, TRUST, Arena, Array, Floor, words_for
 from crowdvet.lab.batch.compiler import kernel, lowest_bit, part
@@ -16,6 +17,7 @@ from crowdvet.lab.batch.draws import (
     READING,
     Word,
     claim,
+    int64,
     lag,
     reading_level,
     round_key,
@@ -23,31 +25,42 @@ from crowdvet.lab.batch.draws import (
 )
 from crowdvet.lab.batch.motion import advance, place
 from crowdvet.lab.batch.tally import score
+from crowdvet.protocol.bets import LOG_HUNCH_BAR, log_bar, log_factors, quorum
 from crowdvet.protocol.rules import Rules
-from crowdvet.protocol.sequential import log_bar, log_factors
+
+VERDICTS, HUNCHES = 0, 1
+_NEVER = 2**31 - 1
 
 
 class Minds(NamedTuple):
     """What the legitimate robots know: a row for each, and a column for each subject."""
 
     verdicts: Array
+    hunches: Array
     evidence: Array
     """The log evidence, with a last index of TRUST or DISTRUST."""
     tellers: Array
     """How many trusted robots have told each verdict, indexed likewise."""
-    reported_from: Array
-    """The first step in whose report a verdict stands."""
+    votes: Array
+    told_from: Array
+    """By VERDICTS or HUNCHES: the first step in whose report that stands."""
     heard: Array
-    """The step in which the report that counts was sent, or 0."""
+    """By VERDICTS or HUNCHES: the step in which the report that counts was sent, or 0."""
     undecided: Array
+    hunched: Array
     talked_of: Array
-    newly_trusted: Array
+    newly_decided: Array
     open_count: Array
+    hunches_turn: Array
+    telling: Array
+    """For the last few steps, as in `Floor.sites`, what each row reported."""
     row_of: Array
     factors: Array
     """By looks and value, what a reading adds to the evidence. Python computes the logarithms."""
     bar: float
-    insiders: int
+    hunch_bar: float
+    tellers_needed: int
+    votes_needed: int
 
 
 def new_minds(arena: Arena, rules: Rules) -> Minds:
@@ -56,18 +69,25 @@ def new_minds(arena: Arena, rules: Rules) -> Minds:
     factors = [[log_factors(v, rules.epsilon)[::-1] for v in row] for row in arena.values.tolist()]
     return Minds(
         verdicts=np.zeros(shape, np.uint8),
+        hunches=np.zeros(shape, np.uint8),
         evidence=np.zeros((*shape, 2)),
         tellers=np.zeros((*shape, 2), np.int16),
-        reported_from=np.zeros(shape, np.int32),
-        heard=np.zeros(shape, np.int32),
+        votes=np.zeros((*shape, 2), np.int16),
+        told_from=np.zeros((*shape, 2), np.int32),
+        heard=np.zeros((*shape, 2), np.int32),
         undecided=np.zeros(sets, np.uint64),
+        hunched=np.zeros(sets, np.uint64),
         talked_of=np.zeros(sets, np.uint64),
-        newly_trusted=np.zeros(robots, np.int64),
+        newly_decided=np.zeros(robots, np.int64),
         open_count=np.zeros(rows, np.int64),
+        hunches_turn=np.zeros(rows, np.bool_),
+        telling=np.zeros((1 << arena.delay.bit_length(), rows), np.uint8),
         row_of=(np.cumsum(arena.truth) - arena.truth).astype(np.uint32),
         factors=np.array(factors),
         bar=log_bar(robots, rules.delta),
-        insiders=rules.insiders,
+        hunch_bar=LOG_HUNCH_BAR,
+        tellers_needed=rules.insiders + 1,
+        votes_needed=rules.insiders + quorum(robots, rules.delta),
     )
 
 
@@ -84,6 +104,7 @@ def play(arena: Arena, floor: Floor, minds: Minds, first_round: int, results: Ar
             advance(arena, floor, key, step)
             for row in range(len(arena.legitimate)):
                 _observe(arena, floor, minds, key, step, row)
+                _choose_report(arena, floor, minds, step, row)
             still_open = 0
             for row in range(len(arena.legitimate)):
                 if minds.open_count[row]:
@@ -97,28 +118,31 @@ def play(arena: Arena, floor: Floor, minds: Minds, first_round: int, results: Ar
 def _forget(arena: Arena, minds: Minds) -> None:
     for row in range(len(arena.legitimate)):
         for subject in range(len(arena.truth)):
-            minds.verdicts[row, subject] = OPEN
-            minds.heard[row, subject] = 0
+            minds.verdicts[row, subject] = minds.hunches[row, subject] = OPEN
             minds.undecided[row, subject >> 6] |= ONE << uint64(subject & 63)
-            minds.talked_of[row, subject >> 6] = 0
-            for verdict in range(2):
-                minds.evidence[row, subject, verdict] = 0.0
-                minds.tellers[row, subject, verdict] = 0
+            minds.hunched[row, subject >> 6] = minds.talked_of[row, subject >> 6] = 0
+            for side in range(2):
+                minds.evidence[row, subject, side] = 0.0
+                minds.tellers[row, subject, side] = minds.votes[row, subject, side] = 0
+                minds.told_from[row, subject, side] = _NEVER
+                minds.heard[row, subject, side] = 0
         minds.open_count[row] = len(arena.truth)
+        minds.hunches_turn[row] = True
         _decide(minds, row, int64(arena.legitimate[row]), int64(TRUST), int64(0))
 
 
 @part
-def _decide(minds: Minds, row: int, subject: int, verdict: int, reported_from: int) -> None:
+def _decide(minds: Minds, row: int, subject: int, verdict: int, told_from: int) -> None:
     minds.verdicts[row, subject] = verdict
-    minds.reported_from[row, subject] = reported_from
+    minds.told_from[row, subject, VERDICTS] = told_from
     minds.undecided[row, subject >> 6] ^= ONE << uint64(subject & 63)
     minds.open_count[row] -= 1
 
 
 @part
 def _observe(arena: Arena, floor: Floor, minds: Minds, key: Word, step: int, row: int) -> None:
-    now, me = uint64(step & (len(floor.sites) - 1)), int64(arena.legitimate[row])
+    now = uint64(step & (len(floor.sites) - 1))
+    me = int64(arena.legitimate[row])
     readings_key = step_key(key, READING, step)
     for word in range(floor.crowds.shape[2]):
         present = floor.crowds[now, floor.sites[now, me], word] & minds.undecided[row, word]
@@ -127,13 +151,55 @@ def _observe(arena: Arena, floor: Floor, minds: Minds, key: Word, step: int, row
             present &= present - ONE
             looks = arena.looks[subject]
             value = arena.value_of_level[looks, reading_level(readings_key, me, subject)]
-            minds.evidence[row, subject, TRUST] += minds.factors[looks, value, TRUST]
-            minds.evidence[row, subject, DISTRUST] += minds.factors[looks, value, DISTRUST]
-            trusted = minds.evidence[row, subject, TRUST] >= minds.bar
-            if trusted or minds.evidence[row, subject, DISTRUST] >= minds.bar:
-                _decide(minds, row, subject, int64(trusted), step)
-                if trusted:
-                    _believe(arena, minds, key, row, subject, int64(0))
+            in_favour = minds.evidence[row, subject, TRUST] + minds.factors[looks, value, TRUST]
+            against = minds.evidence[row, subject, DISTRUST] + minds.factors[looks, value, DISTRUST]
+            minds.evidence[row, subject, TRUST] = in_favour
+            minds.evidence[row, subject, DISTRUST] = against
+            strongest = max(in_favour, against)
+            if strongest >= minds.hunch_bar and minds.hunches[row, subject] == OPEN:
+                hunch = int64(in_favour >= minds.hunch_bar)
+                _form_hunch(arena, minds, key, row, subject, hunch, step)
+            if strongest >= minds.bar:
+                _decide(minds, row, subject, int64(in_favour >= minds.bar), step)
+                _act_on_verdict(arena, minds, key, row, subject)
+
+
+@part
+def _form_hunch(
+    arena: Arena, minds: Minds, key: Word, row: int, subject: int, hunch: int, told_from: int
+) -> None:
+    bit = ONE << uint64(subject & 63)
+    minds.hunches[row, subject] = hunch
+    minds.told_from[row, subject, HUNCHES] = told_from
+    minds.hunched[row, subject >> 6] |= bit
+    minds.votes[row, subject, hunch] += 1
+    minds.talked_of[row, subject >> 6] |= bit
+    if hunch == TRUST:
+        _count_votes(arena, minds, key, row, subject, int64(0), int64(0))
+
+
+@part
+def _act_on_verdict(arena: Arena, minds: Minds, key: Word, row: int, subject: int) -> None:
+    verdict = int64(minds.verdicts[row, subject])
+    if minds.hunches[row, subject] == OPEN:
+        told_from = int64(minds.told_from[row, subject, VERDICTS])
+        _form_hunch(arena, minds, key, row, subject, verdict, told_from)
+    if verdict == TRUST:
+        _believe(arena, minds, key, row, subject, int64(0))
+
+
+@part
+def _choose_report(arena: Arena, floor: Floor, minds: Minds, step: int, row: int) -> None:
+    now, me = uint64(step & (len(floor.sites) - 1)), int64(arena.legitimate[row])
+    has_more_to_tell = in_company = False
+    for word in range(minds.undecided.shape[1]):
+        has_more_to_tell |= minds.hunched[row, word] & minds.undecided[row, word] != 0
+        alone = uint64(word == me >> 6) << uint64(me & 63)
+        in_company |= floor.crowds[now, floor.sites[now, me], word] != alone
+    has_no_verdict = minds.open_count[row] == len(arena.truth) - 1
+    tells_hunches = has_more_to_tell & (minds.hunches_turn[row] | has_no_verdict)
+    minds.telling[step & (len(minds.telling) - 1), row] = tells_hunches
+    minds.hunches_turn[row] ^= in_company
 
 
 @part
@@ -147,59 +213,111 @@ def _listen(arena: Arena, floor: Floor, minds: Minds, key: Word, step: int, row:
             while senders:
                 sender = word * 64 + lowest_bit(senders)
                 senders &= senders - ONE
-                before = int64(minds.heard[row, sender])
                 if arena.truth[sender]:
-                    is_news = sent > before and sender != me
+                    kind = minds.telling[sent & (len(minds.telling) - 1), minds.row_of[sender]]
+                    is_news = sent > minds.heard[row, sender, kind] and sender != me
                 else:
-                    is_news = before == 0 and arena.voices[sender] != SILENT
+                    kind = np.uint8(VERDICTS)
+                    is_news = not minds.heard[row, sender, kind] and arena.voices[sender] != SILENT
                 if (
                     is_news
                     and lag(key, sent, sender, me, arena.loss_bar, arena.delay) == step - sent
                 ):
-                    minds.heard[row, sender] = sent
+                    verdicts_heard = int64(minds.heard[row, sender, VERDICTS])
+                    hunches_heard = int64(minds.heard[row, sender, HUNCHES])
+                    minds.heard[row, sender, kind] = sent
                     if minds.verdicts[row, sender] == TRUST:
-                        _believe(arena, minds, key, row, sender, before)
+                        _believe(arena, minds, key, row, sender, verdicts_heard)
+                    if minds.hunches[row, sender] == TRUST:
+                        _count_votes(arena, minds, key, row, sender, verdicts_heard, hunches_heard)
 
 
 @part
 def _believe(arena: Arena, minds: Minds, key: Word, row: int, sender: int, counted: int) -> None:
-    """Count what a trusted robot has told, beyond its report of the step `counted`."""
-    sent, theirs = int64(minds.heard[row, sender]), minds.row_of[sender]
+    """Count the verdicts that a trusted robot has told, beyond its report of the step `counted`."""
+    sent = int64(minds.heard[row, sender, VERDICTS])
+    theirs = minds.row_of[sender]
     if sent == counted:
         return
     for word in range(minds.undecided.shape[1]):
         subjects = minds.undecided[row, word]
         if arena.truth[sender]:
             subjects &= ~minds.undecided[theirs, word]
+        minds.talked_of[row, word] |= subjects
         while subjects:
-            bit = lowest_bit(subjects)
+            subject = word * 64 + lowest_bit(subjects)
             subjects &= subjects - ONE
-            subject = word * 64 + bit
             if not arena.truth[sender]:
                 minds.tellers[row, subject, claim(arena, key, sender, sent, subject)] += 1
-            elif counted < minds.reported_from[theirs, subject] <= sent:
+            elif counted < minds.told_from[theirs, subject, VERDICTS] <= sent:
                 minds.tellers[row, subject, minds.verdicts[theirs, subject]] += 1
-            else:
+
+
+@part
+def _count_votes(
+    arena: Arena,
+    minds: Minds,
+    key: Word,
+    row: int,
+    voter: int,
+    verdicts_counted: int,
+    hunches_counted: int,
+) -> None:
+    """Count a voter's claims, beyond those in its reports of the steps that were counted."""
+    verdicts_sent = int64(minds.heard[row, voter, VERDICTS])
+    hunches_sent, theirs = minds.heard[row, voter, HUNCHES], minds.row_of[voter]
+    if verdicts_sent == verdicts_counted and hunches_sent == hunches_counted:
+        return
+    for word in range(minds.undecided.shape[1]):
+        itself = uint64(word == voter >> 6) << uint64(voter & 63)
+        subjects = minds.undecided[row, word] & ~itself
+        if arena.truth[voter]:
+            subjects &= minds.hunched[theirs, word]
+        minds.talked_of[row, word] |= subjects
+        while subjects:
+            subject = word * 64 + lowest_bit(subjects)
+            subjects &= subjects - ONE
+            if not arena.truth[voter]:
+                minds.votes[row, subject, claim(arena, key, voter, verdicts_sent, subject)] += 1
                 continue
-            minds.talked_of[row, word] |= ONE << uint64(bit)
+            hunch = minds.hunches[theirs, subject]
+            hunch_from = minds.told_from[theirs, subject, HUNCHES]
+            verdict_from = minds.told_from[theirs, subject, VERDICTS]
+            had_hunch, has_hunch = hunch_from <= hunches_counted, hunch_from <= hunches_sent
+            had_verdict, has_verdict = (
+                verdict_from <= verdicts_counted,
+                verdict_from <= verdicts_sent,
+            )
+            if minds.verdicts[theirs, subject] == 1 - hunch:
+                minds.votes[row, subject, hunch] += has_hunch > had_hunch
+                minds.votes[row, subject, 1 - hunch] += has_verdict > had_verdict
+            else:
+                is_new = (has_hunch | has_verdict) > (had_hunch | had_verdict)
+                minds.votes[row, subject, hunch] += is_new
 
 
 @part
 def _adopt(arena: Arena, minds: Minds, key: Word, step: int, row: int) -> None:
     """In waves: the robots that one wave comes to trust have their say in the next."""
-    trusted = 1
-    while trusted:
-        trusted = 0
+    decided = 1
+    while decided:
+        decided = 0
         for word in range(minds.undecided.shape[1]):
             subjects = minds.talked_of[row, word] & minds.undecided[row, word]
             minds.talked_of[row, word] = 0
             while subjects:
                 subject = word * 64 + lowest_bit(subjects)
                 subjects &= subjects - ONE
-                vouched = minds.tellers[row, subject, TRUST] > minds.insiders
-                if vouched != (minds.tellers[row, subject, DISTRUST] > minds.insiders):
-                    _decide(minds, row, subject, int64(vouched), step + 1)
-                    minds.newly_trusted[trusted] = subject
-                    trusted += vouched
-        for index in range(trusted):
-            _believe(arena, minds, key, row, minds.newly_trusted[index], int64(0))
+                trust = _has_enough(minds, row, subject, int64(TRUST))
+                if trust != _has_enough(minds, row, subject, int64(DISTRUST)):
+                    _decide(minds, row, subject, int64(trust), step + 1)
+                    minds.newly_decided[decided] = subject
+                    decided += 1
+        for index in range(decided):
+            _act_on_verdict(arena, minds, key, row, minds.newly_decided[index])
+
+
+@part
+def _has_enough(minds: Minds, row: int, subject: int, side: int) -> Any:
+    by_word = minds.tellers[row, subject, side] >= minds.tellers_needed
+    return by_word | (minds.votes[row, subject, side] >= minds.votes_needed)
