@@ -2,6 +2,7 @@
 
 ROBOTS_MAX = 4_096
 LIVE_ROBOTS_MAX = 256
+LIVE_EDGES_MAX = 50_000  # An intruder is sent the map in one message.
 SITES_MAX = 10_000
 EDGES_MAX = 200_000
 WINDOW_STEPS_MAX = 50_000_000

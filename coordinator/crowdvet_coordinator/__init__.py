@@ -1,0 +1,1 @@
+"""The physical world of a live fleet, and its REST API. It never decides for a robot."""

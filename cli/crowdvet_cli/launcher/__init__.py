@@ -1,0 +1,1 @@
+"""`crowdvet up`: a whole fleet on this machine."""

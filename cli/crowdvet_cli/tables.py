@@ -1,0 +1,78 @@
+"""A round, and a fleet, as tables."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED
+from crowdvet.world.scoring import Round, RoundSummary
+
+ALL_ROBOTS_SHOWN_MAX = 32
+"""In a larger fleet, the legitimate robots that everyone trusts are left out."""
+
+
+def outcome_of(result: RoundSummary) -> str:
+    if result.cut_short:
+        return f"Round {result.round} was cut short: {result.cut_short}"
+    counts = {
+        "false trust": result.false_trust,
+        "false distrust": result.false_distrust,
+        "undecided": result.undecided,
+        "missing vectors": len(result.missing),
+        "robots that missed deadlines": len(result.missed_deadlines),
+    }
+    faults = ", ".join(f"{name} {count}" for name, count in counts.items() if count)
+    verdict = "every vector is right" if result.correct else "some vectors are wrong"
+    line = (
+        f"Round {result.round}: {verdict}, after {result.steps:,} steps in {result.seconds:.1f} s"
+    )
+    return f"{line} ({faults})" if faults else line
+
+
+def print_round(console: Console, result: Round) -> None:
+    console.print(outcome_of(result), style="green" if result.correct else "red", soft_wrap=True)
+    columns = zip(*result.vectors.values(), strict=True)
+    robots = [
+        {
+            "id": robot,
+            "attack": result.attacks.get(robot),
+            "trusted_by": column.count(TRUSTED),
+            "distrusted_by": column.count(DISTRUSTED),
+        }
+        for robot, column in zip(result.robots, columns, strict=False)
+    ]
+    if robots:
+        console.print(robot_table(robots))
+
+
+def robot_table(robots: Sequence[Mapping[str, Any]], extra: Iterable[str] = ()) -> Table:
+    """Each robot is a row of GET /robots; `extra` names more of its keys to show."""
+    extra = list(extra)
+    table = Table("robot", "is", *extra, box=box.SIMPLE_HEAD)
+    table.add_column("trusted by", justify="right")
+    table.add_column("distrusted by", justify="right")
+    table.add_column("outcome")
+    unremarkable = 0
+    for robot in robots:
+        outcome, style = _outcome(robot)
+        if outcome == "trusted" and len(robots) > ALL_ROBOTS_SHOWN_MAX:
+            unremarkable += 1
+            continue
+        cells = [robot["id"], robot["attack"] or "legitimate", *(robot[key] for key in extra)]
+        cells += [robot["trusted_by"], robot["distrusted_by"], outcome]
+        table.add_row(*map(str, cells), style=style)
+    if unremarkable:
+        table.caption = f"and {unremarkable} legitimate robots that nobody distrusts"
+    return table
+
+
+def _outcome(robot: Mapping[str, Any]) -> tuple[str, str | None]:
+    trusted, distrusted = robot["trusted_by"], robot["distrusted_by"]
+    if not trusted and not distrusted:
+        return "not vetted", "yellow"
+    if robot["attack"]:
+        return ("not caught", "red") if trusted else ("caught", "green")
+    return ("wrongly distrusted", "red") if distrusted else ("trusted", None)

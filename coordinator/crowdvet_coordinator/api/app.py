@@ -1,0 +1,54 @@
+"""The routes put together, and how errors become answers."""
+
+from http import HTTPStatus
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+
+from crowdvet.errors import FleetError, InputError
+from crowdvet_coordinator.api import changing, events, metrics, reading
+from crowdvet_coordinator.api.guards import BodyLimit
+from crowdvet_coordinator.api.page import serve_dashboard
+from crowdvet_coordinator.enrolment import EnrolmentError
+
+
+def build_app() -> FastAPI:
+    """The caller sets `state.fleet` and `state.events`."""
+    app = FastAPI(
+        title="crowdvet",
+        version=version("crowdvet"),
+        summary="Moving robots find out together which of them are malicious.",
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.add_middleware(BodyLimit)
+    for routes in (
+        reading.router,
+        events.router,
+        metrics.router,
+        changing.operator,
+        changing.robots,
+    ):
+        app.include_router(routes)
+    serve_dashboard(app)
+    for kind in (EnrolmentError, FleetError, InputError):
+        app.add_exception_handler(kind, _refusal)
+    app.add_exception_handler(RequestValidationError, _invalid)
+    return app
+
+
+async def _refusal(request: Request, error: Exception) -> JSONResponse:
+    status = error.status if isinstance(error, EnrolmentError) else HTTPStatus.SERVICE_UNAVAILABLE
+    return JSONResponse({"detail": str(error)}, status)
+
+
+async def _invalid(request: Request, error: Exception) -> JSONResponse:
+    """As FastAPI's own, without the input: that may be anything, such as NaN or broken text."""
+    assert isinstance(error, RequestValidationError)
+    detail = [
+        {"loc": [ascii(part).strip("'") for part in e["loc"]], "msg": e["msg"], "type": e["type"]}
+        for e in error.errors()
+    ]
+    return JSONResponse({"detail": detail}, 422)

@@ -1,0 +1,208 @@
+"""What the routes take and give."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from crowdvet.limits import LIVE_ROBOTS_MAX
+from crowdvet.net.messages import DropReason
+from crowdvet.protocol.rules import Phase, ProtocolName
+from crowdvet.protocol.vetter import Basis
+from crowdvet.world.attacks import ATTACK_NAMES
+from crowdvet.world.scoring import RoundSummary
+from crowdvet_coordinator.settings import RATE_MAX
+
+State = Literal["waiting", "calibrating", "running", "paused", "disconnected"]
+Verdict = Literal["trusted", "distrusted", "undecided"]
+
+
+def _example(**fields: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [fields]})
+
+
+class Status(BaseModel):
+    model_config = _example(
+        state="running",
+        round=2,
+        phase="share",
+        step=412,
+        last_step=600,
+        online=12,
+        offline=0,
+        protocol="dcv",
+        window=300,
+        assurance="The window was given as a number, so nothing is promised.",
+        rate=40,
+        can_inject=True,
+        warnings=[],
+        last_round=None,
+    )
+
+    state: State = Field(description="`waiting` for robots; `disconnected` from the broker.")
+    round: int = Field(description="The round at hand, or between rounds the one before.")
+    phase: Phase | None = Field(description="Null between rounds.")
+    step: int
+    last_step: int | None = Field(description="Null for `sequential`, which stops by itself.")
+    online: int
+    offline: int
+    protocol: ProtocolName
+    window: int | None
+    assurance: str | None = Field(description="What the length of a round rests on.")
+    rate: float = Field(description="Steps a second at most; 0 is unpaced.")
+    can_inject: bool = Field(description="Whether POST /injections can start robots here.")
+    warnings: list[str] = Field(description="Where things are worse than the scenario assumes.")
+    last_round: RoundSummary | None = Field(description="The last round that ran to its end.")
+
+
+class Robot(BaseModel):
+    model_config = _example(
+        id="r7", site=4, online=True, legitimate=False, attack="liar", trusted_by=0, distrusted_by=8
+    )
+
+    id: str
+    site: int | None = Field(description="Null until a round takes the robot in.")
+    online: bool
+    legitimate: bool = Field(description="The truth, for the operator.")
+    attack: str | None
+    trusted_by: int = Field(description="Legitimate robots, itself included, by their verdicts.")
+    distrusted_by: int
+
+
+class Votes(BaseModel):
+    trust: list[str]
+    distrust: list[str]
+
+
+class Subject(BaseModel):
+    subject: str
+    readings: int
+    mean: float | None = Field(description="Of the readings; above 0.5 speaks for the subject.")
+    interim: Verdict = Field(description="From the robot's own readings alone.")
+    votes: Votes = Field(description="The trusted robots whose word on the subject was counted.")
+    final: Verdict
+    basis: Basis = Field(description="What the final verdict rests on.")
+
+
+class Trust(BaseModel):
+    model_config = _example(
+        robot="r1",
+        round=1,
+        step=600,
+        finished=True,
+        subjects=[
+            {
+                "subject": "r2",
+                "readings": 31,
+                "mean": 0.516,
+                "interim": "trusted",
+                "votes": {"trust": ["r1"], "distrust": ["r3", "r4"]},
+                "final": "distrusted",
+                "basis": "vote",
+            }
+        ],
+    )
+
+    robot: str
+    round: int | None = Field(description="Null if the robot has given no account.")
+    step: int | None
+    finished: bool
+    subjects: list[Subject] = Field(description="Empty for a malicious robot, or a newcomer.")
+
+
+class Site(BaseModel):
+    id: int
+    name: str
+    position: tuple[float, float] = Field(description="The map's own, or a layout; y points up.")
+    neighbours: list[int]
+    robots: list[str]
+
+
+class Sites(BaseModel):
+    model_config = _example(
+        sites=[
+            {"id": 0, "name": "dock", "position": [0, 0], "neighbours": [1], "robots": ["r1"]},
+            {"id": 1, "name": "aisle", "position": [4, 0], "neighbours": [0], "robots": []},
+        ],
+        edges=[[0, 1]],
+    )
+
+    sites: list[Site]
+    edges: list[tuple[int, int]]
+
+
+class Rounds(BaseModel):
+    model_config = _example(rounds=[], next_before=None)
+
+    rounds: list[RoundSummary] = Field(description="The newest first.")
+    next_before: int | None = Field(description="Give this as `before` for the next page.")
+
+
+class Dropped(BaseModel):
+    model_config = _example(sender="r9", reason="replayed", count=118)
+
+    sender: str = Field(description="A robot only where the blame is sure; else `unknown`.")
+    reason: DropReason
+    count: int
+
+
+class Board(BaseModel):
+    round: int
+    robots: list[str]
+    truth: str
+    disguised: list[str]
+    leanings: dict[str, str]
+    interim: dict[str, str]
+    progress: list[tuple[int, int, int, int]]
+    """Step, false trust, false distrust, undecided."""
+
+
+class Frame(BaseModel):
+    """All that the dashboard draws. It is the dashboard's own, and may change with it."""
+
+    run: str
+    status: Status
+    robots: list[Robot]
+    board: Board | None
+    drops: list[Dropped]
+    attacks: tuple[str, ...] = ATTACK_NAMES
+
+
+class Rate(BaseModel):
+    model_config = _example(rate=100)
+
+    rate: float = Field(ge=0, le=RATE_MAX, strict=True, description="Steps a second; 0 is unpaced.")
+
+
+class Injection(BaseModel):
+    model_config = _example(attack="liar", count=2) | ConfigDict(extra="forbid")
+
+    attack: str = Field(
+        default="liar", max_length=400, description="Built-in attacks, with commas, dealt in turn."
+    )
+    count: int = Field(default=1, ge=1, le=LIVE_ROBOTS_MAX, strict=True)
+
+    @field_validator("attack")
+    @classmethod
+    def _built_in(cls, attack: str) -> str:
+        # An import path would run code of the caller's choosing.
+        names = [name.strip() for name in attack.split(",")]
+        if not set(names) <= set(ATTACK_NAMES):
+            raise ValueError(f"choose from {', '.join(ATTACK_NAMES)}")
+        return ",".join(names)
+
+
+class Injected(BaseModel):
+    model_config = _example(robots=["r13", "r14"])
+
+    robots: list[str]
+
+
+class Health(BaseModel):
+    model_config = _example(status="ok", broker=True)
+
+    status: Literal["ok"] = "ok"
+    broker: bool = Field(description="Whether the coordinator is connected to the broker.")
+
+
+class Problem(BaseModel):
+    detail: str

@@ -1,0 +1,204 @@
+"""The fleet as the operator sees it. Every verdict here is one that a robot reported."""
+
+from collections.abc import Mapping, Sequence
+
+from crowdvet.net.messages import Account
+from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
+from crowdvet.sites.layout import positions_for
+from crowdvet_coordinator.api import models
+from crowdvet_coordinator.fleet import Fleet
+from crowdvet_coordinator.live_round import LiveRound
+
+VERDICT_NAMES: dict[str, models.Verdict] = {
+    TRUSTED: "trusted",
+    DISTRUSTED: "distrusted",
+    UNDECIDED: "undecided",
+}
+
+
+def running(fleet: Fleet) -> LiveRound | None:
+    return fleet.live if fleet.live is not None and not fleet.live.over else None
+
+
+def status(fleet: Fleet) -> models.Status:
+    online = [presence.online for presence in fleet.roll]
+    live, calibration = running(fleet), fleet.calibration
+    step = fleet.live.script.world.step if fleet.live else 0
+    rules = calibration.rules if calibration else None
+    windowed = rules if rules and rules.protocol != "sequential" else None
+    return models.Status(
+        state=_state(fleet),
+        round=fleet.round_number,
+        phase=live.script.rules.phase_at(step) if live else None,
+        step=step,
+        last_step=windowed.last_step if windowed else None,
+        online=sum(online),
+        offline=len(online) - sum(online),
+        protocol=fleet.setting.scenario.protocol,
+        window=windowed.window if windowed else None,
+        assurance=calibration.assurance if calibration else None,
+        rate=fleet.pace.rate,
+        can_inject=fleet.settings.injector is not None,
+        warnings=_warnings(fleet),
+        last_round=fleet.last_round,
+    )
+
+
+def robots(fleet: Fleet) -> list[models.Robot]:
+    present = list(fleet.roll)
+    ids = [presence.identity.id for presence in present]
+    sites = _sites(fleet)
+    columns = list(zip(*_verdicts_in_force(fleet, ids), strict=True)) or [()] * len(ids)
+    return [
+        models.Robot(
+            id=robot,
+            site=sites.get(robot),
+            online=presence.online,
+            legitimate=presence.identity.legitimate,
+            attack=presence.identity.attack,
+            trusted_by=column.count(TRUSTED),
+            distrusted_by=column.count(DISTRUSTED),
+        )
+        for robot, presence, column in zip(ids, present, columns, strict=True)
+    ]
+
+
+def sites(fleet: Fleet) -> models.Sites:
+    site_map = fleet.setting.site_map
+    crowds: dict[int, list[str]] = {}
+    for robot, site in _sites(fleet).items():
+        crowds.setdefault(site, []).append(robot)
+    return models.Sites(
+        sites=[
+            models.Site(
+                id=site,
+                name=site_map.names[site],
+                position=position,
+                neighbours=list(site_map.neighbours[site]),
+                robots=crowds.get(site, []),
+            )
+            for site, position in enumerate(positions_for(site_map))
+        ],
+        edges=list(site_map.edges),
+    )
+
+
+def trust(robot: str, account: Account | None, roster: Sequence[str]) -> models.Trust:
+    if account is None:
+        return models.Trust(robot=robot, round=None, step=None, finished=False, subjects=[])
+
+    def who_said(word: str, said: str) -> list[str]:
+        return [teller for teller, told in zip(roster, said, strict=True) if told == word]
+
+    subjects = [
+        models.Subject(
+            subject=subject,
+            readings=grounds.readings,
+            mean=grounds.mean,
+            interim=VERDICT_NAMES[grounds.interim],
+            votes=models.Votes(
+                trust=who_said(TRUSTED, grounds.said), distrust=who_said(DISTRUSTED, grounds.said)
+            ),
+            final=VERDICT_NAMES[final],
+            basis=grounds.basis,
+        )
+        # A robot may keep its grounds to itself.
+        for subject, final, grounds in zip(roster, account.verdict, account.grounds, strict=False)
+    ]
+    return models.Trust(
+        robot=robot,
+        round=account.round,
+        step=account.step,
+        finished=account.final,
+        subjects=subjects,
+    )
+
+
+def drops(fleet: Fleet) -> list[models.Dropped]:
+    rows = sorted(fleet.roll.drops.rows(), key=lambda row: -row[2])
+    return [models.Dropped(sender=who, reason=reason, count=count) for who, reason, count in rows]
+
+
+def frame(fleet: Fleet) -> models.Frame:
+    board = None
+    if fleet.live is not None:
+        script = fleet.live.script
+        board = models.Board(
+            round=script.number,
+            robots=script.ids,
+            truth=script.truth,
+            disguised=[member.id for member in script.roster if member.disguised],
+            leanings=script.leanings,
+            interim=script.interim,
+            progress=list(fleet.live.progress.points),
+        )
+    return models.Frame(
+        run=fleet.vault.run,
+        status=status(fleet),
+        robots=robots(fleet),
+        board=board,
+        drops=drops(fleet),
+    )
+
+
+def _state(fleet: Fleet) -> models.State:
+    if not fleet.link.is_connected:
+        return "disconnected"
+    if fleet.planner.working_on is not None:
+        return "calibrating"
+    if fleet.pace.paused:
+        return "paused"
+    return "running" if running(fleet) else "waiting"
+
+
+def _warnings(fleet: Fleet) -> list[str]:
+    scenario = fleet.setting.scenario
+    warnings = [fleet.calibration_fault] if fleet.calibration_fault else []
+    if not fleet.link.is_connected and fleet.link.fault:
+        warnings.append(f"no connection to the broker at {fleet.broker.url}: {fleet.link.fault}")
+    online = [presence.identity.as_member() for presence in fleet.roll.online()]
+    legitimate = sum(member.legitimate for member in online)
+    if fleet.live is not None and legitimate < scenario.legitimate:
+        warnings.append(
+            f"legitimate robots online: {legitimate}, where {scenario.legitimate} were declared"
+        )
+    disguised = sum(member.disguised for member in online)
+    withstood = scenario.insiders if scenario.protocol == "sequential" else 0
+    if disguised > withstood:
+        warnings.append(
+            f"malicious robots that read as legitimate: {disguised}, where the guarantee"
+            f" allows {withstood}"
+        )
+    return warnings
+
+
+def _sites(fleet: Fleet) -> dict[str, int]:
+    if fleet.live is None:
+        return {}
+    script = fleet.live.script
+    placed = zip(script.ids, script.world.sites, strict=True)
+    return {robot: site for robot, site in placed if fleet.roll.get(robot)}
+
+
+def _verdicts_in_force(fleet: Fleet, subjects: Sequence[str]) -> list[str]:
+    """A vector over `subjects` for each observer that is still in the fleet."""
+    last, live = fleet.last_round, running(fleet)
+    vectors = _aligned(last.vectors, last.robots, subjects) if last else {}
+    if live is not None and live.script.rules.protocol == "sequential":
+        for observer, new in _aligned(live.script.leanings, live.script.ids, subjects).items():
+            pairs = zip(new, vectors.get(observer, new), strict=True)
+            vectors[observer] = "".join(old if now == UNDECIDED else now for now, old in pairs)
+    return [vector for observer, vector in vectors.items() if fleet.roll.get(observer)]
+
+
+def _aligned(
+    vectors: Mapping[str, str], roster: Sequence[str], subjects: Sequence[str]
+) -> dict[str, str]:
+    if roster == subjects:
+        return dict(vectors)
+    place_of = {robot: place for place, robot in enumerate(roster)}
+    places = [place_of.get(subject, len(roster)) for subject in subjects]
+    return {
+        observer: "".join(map((vector + UNDECIDED).__getitem__, places))
+        for observer, vector in vectors.items()
+    }

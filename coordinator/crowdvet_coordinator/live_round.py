@@ -1,0 +1,233 @@
+"""Runs a script in lock-step: send, wait, send again, and close.
+
+No step closes before some legitimate robot has answered, so a round cannot run on unheard.
+"""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+
+from crowdvet.net.envelope import RejectedError
+from crowdvet.net.messages import Account, Answer, Inquiry
+from crowdvet.world.scoring import Round
+from crowdvet_coordinator.mail import Mail
+from crowdvet_coordinator.pace import Pace, wake_on
+from crowdvet_coordinator.patience import Patience
+from crowdvet_coordinator.progress import Progress
+from crowdvet_coordinator.roll import Presence
+from crowdvet_coordinator.script import Script
+
+RESEND_S = 0.5
+UNHEARD_DEADLINES_MAX = 5
+ACCOUNT_DEADLINES_MAX = 2
+INQUIRY_WAIT_S = 1.0
+STOPPED = "the coordinator stopped"
+_LOOK_S = 0.05
+_STEPS_REMEMBERED = 16
+
+
+class _UnheardError(Exception):
+    pass
+
+
+class _Stopwatch:
+    """Leaves out the coordinator's own stalls, which are no robot's fault."""
+
+    def __init__(self) -> None:
+        self._counted_s = 0.0
+        self._read_at = time.monotonic()
+
+    def read(self) -> float:
+        now = time.monotonic()
+        self._counted_s += min(now - self._read_at, 4 * _LOOK_S)
+        self._read_at = now
+        return self._counted_s
+
+
+class LiveRound:
+    def __init__(
+        self, script: Script, team: Sequence[Presence], mail: Mail, pace: Pace, deadline_s: float
+    ) -> None:
+        self.script = script
+        self.progress = Progress(script)
+        self._team = team
+        self._mail = mail
+        self._pace = pace
+        self._deadline_s = deadline_s
+        self._places = {robot: place for place, robot in enumerate(script.ids)}
+        self._legitimate = [k for k, member in enumerate(script.roster) if member.legitimate]
+        self._patience: Patience | None = None
+        self._stopwatch = _Stopwatch()
+        self._news = asyncio.Event()
+        self._last_answered = [-1] * len(team)
+        self._briefed_at = [0.0] * len(team)
+        # For each of the last few steps, until when an answer to it was in the usual time.
+        self._usual_until: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
+        self._inquiries: dict[str, asyncio.Future[Account]] = {}
+        self._started_at: float | None = None
+        self._held_s = 0.0
+        self._ended_at: float | None = None
+        self.over = False
+
+    async def play(self) -> Round:
+        script = self.script
+        for robot in self._online(range(len(self._team))):
+            self._brief(robot)
+        try:
+            await self._run_step()
+            self._started_at = time.monotonic()
+            while script.world.step < script.rules.last_step and not self._all_decided():
+                self._held_s += await self._pace.take_turn()
+                script.close_step()
+                script.begin_step()
+                await self._run_step()
+            script.close_step()
+            self._ended_at = time.monotonic()
+            await self._collect_accounts()
+        except _UnheardError:
+            patience_s = UNHEARD_DEADLINES_MAX * self._deadline_s
+            return self.result(f"no legitimate robot answered for {patience_s:g} s")
+        finally:
+            self.over = True
+        self.progress.note(final=True)
+        return self.result()
+
+    def result(self, cut_short: str | None = None) -> Round:
+        now = self._ended_at or time.monotonic()
+        return self.script.result(now - (self._started_at or now) - self._held_s, cut_short)
+
+    def place_of(self, presence: Presence) -> int | None:
+        """None also for a robot that left and came back: it waits for the next round."""
+        place = self._places.get(presence.identity.id)
+        return place if place is not None and self._team[place] is presence else None
+
+    def greeted(self, robot: int, briefed_on: int, *, reconnected: bool) -> None:
+        if reconnected:
+            self.script.note_reconnection(robot)
+        # A hello that crossed the briefing on its way is no reason to send it twice.
+        is_overdue = time.monotonic() - self._briefed_at[robot] > RESEND_S
+        if briefed_on != self.script.number and is_overdue:
+            self._brief(robot)
+
+    def take_answer(self, robot: int, answer: Answer) -> None:
+        age = self.script.world.step - answer.step
+        if age < 0:
+            raise RejectedError("malformed")
+        if answer.step <= self._last_answered[robot]:
+            return
+        self._last_answered[robot] = answer.step
+        self.script.take_answer(robot, answer)
+        presence = self._team[robot]
+        presence.silent_s = 0.0
+        if age == 0 and self._patience is not None:
+            if self._patience.answered(robot, self._stopwatch.read()):
+                self._news.set()
+        elif presence.standing.lagging:
+            steps_back = age + (self._patience is None)
+            if steps_back <= len(self._usual_until):
+                presence.standing.lagging = time.monotonic() > self._usual_until[-steps_back]
+
+    def take_account(self, robot: int, account: Account) -> None:
+        robots = len(self._team)
+        lengths = {len(account.verdict), *(len(grounds.said) for grounds in account.grounds)}
+        if lengths != {robots} or len(account.grounds) not in (0, robots):
+            raise RejectedError("malformed")
+        if waiter := self._inquiries.pop(account.sender, None):
+            waiter.set_result(account)
+        if account.final and self._ended_at is not None and robot in self._legitimate:
+            self.script.take_account(account)
+            self._news.set()
+
+    async def inquire(self, robot: int) -> Account | None:
+        """Ask a robot for its grounds so far. Those who ask at once share one answer."""
+        to, script = self.script.ids[robot], self.script
+        if to in script.accounts or self.over:
+            return script.accounts.get(to)
+        if (waiter := self._inquiries.get(to)) is None:
+            waiter = self._inquiries[to] = asyncio.get_running_loop().create_future()
+            self._mail.send(
+                self._team[robot], Inquiry(run=self._mail.run, to=to, round=script.number)
+            )
+        await asyncio.wait([waiter], timeout=INQUIRY_WAIT_S)
+        if self._inquiries.get(to) is waiter:
+            del self._inquiries[to]
+        return waiter.result() if waiter.done() else None
+
+    async def _run_step(self) -> None:
+        script, everyone = self.script, range(len(self._team))
+        online = self._online(everyone)
+        patience = self._patience = Patience(
+            {robot: self._team[robot].standing for robot in online},
+            set(self._online(self._legitimate)),
+            self._deadline_s,
+            self._pace.interval_s,
+        )
+        began_at = time.monotonic()
+
+        def send() -> None:
+            for robot in self._online(everyone):
+                if robot not in script.answers:
+                    self._mail.send(self._team[robot], script.step_for(robot))
+
+        def seconds_left(waited_s: float) -> float:
+            for robot in online:
+                if not self._team[robot].online:
+                    patience.excuse(robot)
+            if any(robot in script.answers for robot in self._legitimate):
+                return patience.ends_s - waited_s
+            if waited_s > UNHEARD_DEADLINES_MAX * self._deadline_s:
+                raise _UnheardError
+            return _LOOK_S
+
+        patience.settle(await self._ask(send, seconds_left))
+        self._patience = None
+        self._usual_until.append(began_at + (patience.usual_s or self._deadline_s))
+        self.progress.note()
+
+    async def _collect_accounts(self) -> None:
+        script = self.script
+        for robot in self._online(range(len(self._team))):
+            if robot not in self._legitimate:
+                self._mail.send(self._team[robot], script.close_for(robot))
+
+        def owing() -> list[int]:
+            return [
+                k for k in self._online(self._legitimate) if script.ids[k] not in script.accounts
+            ]
+
+        def send() -> None:
+            for robot in owing():
+                self._mail.send(self._team[robot], script.close_for(robot))
+
+        def seconds_left(waited_s: float) -> float:
+            if script.accounts:
+                return ACCOUNT_DEADLINES_MAX * self._deadline_s - waited_s if owing() else 0.0
+            if waited_s > UNHEARD_DEADLINES_MAX * self._deadline_s:
+                raise _UnheardError
+            return _LOOK_S
+
+        await self._ask(send, seconds_left)
+
+    async def _ask(self, send: Callable[[], None], seconds_left: Callable[[float], float]) -> float:
+        """Send, and send again now and then, until no time is left. Returns the time taken."""
+        self._stopwatch = _Stopwatch()
+        send()
+        sent_s = 0.0
+        while (left_s := seconds_left(waited_s := self._stopwatch.read())) > 0:
+            if waited_s - sent_s >= RESEND_S:
+                send()
+                sent_s = waited_s
+            await wake_on(self._news, min(left_s, _LOOK_S))
+        return waited_s
+
+    def _all_decided(self) -> bool:
+        online = self._online(self._legitimate)
+        return bool(online) and all(map(self.script.has_decided, online))
+
+    def _brief(self, robot: int) -> None:
+        self._briefed_at[robot] = time.monotonic()
+        self._mail.send(self._team[robot], self.script.briefing_for(robot, self._deadline_s))
+
+    def _online(self, robots: Iterable[int]) -> list[int]:
+        return [robot for robot in robots if self._team[robot].online]

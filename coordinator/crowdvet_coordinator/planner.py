@@ -1,0 +1,62 @@
+"""The rules for a roster's size. Working them out can take a while, so a child process does it."""
+
+import asyncio
+import pickle
+import subprocess
+import sys
+
+from crowdvet.errors import FleetError
+from crowdvet.lab.windows import assurance_for, calibration_key
+from crowdvet.world.setting import Setting
+from crowdvet_coordinator.store import Calibration, Store
+
+
+class Planner:
+    def __init__(self, setting: Setting, store: Store) -> None:
+        self._setting = setting
+        self._store = store
+        self.working_on: int | None = None
+        """The size that is being calibrated."""
+
+    async def for_size(self, robots: int) -> Calibration:
+        scenario = self._setting.scenario
+        if scenario.protocol == "sequential" or isinstance(scenario.window, int):
+            rules, assurance = assurance_for(self._setting, robots)
+            return Calibration(rules=rules, assurance=assurance)
+        key = calibration_key(self._setting, robots)
+        if (calibration := self._store.calibration(key)) is None:
+            self.working_on = robots
+            try:
+                calibration = await _in_child(self._setting, robots)
+            finally:
+                self.working_on = None
+            self._store.save_calibration(key, calibration)
+        return calibration
+
+
+class CalibrationError(FleetError):
+    pass
+
+
+async def _in_child(setting: Setting, robots: int) -> Calibration:
+    command = [sys.executable, "-P", "-m", "crowdvet_coordinator.planner_child"]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True) as child:
+
+        def converse() -> bytes:
+            assert child.stdin and child.stdout
+            # Standard input stays open: its end tells the child that the coordinator is gone.
+            child.stdin.write(pickle.dumps(sys.path) + pickle.dumps((setting, robots)))
+            child.stdin.flush()
+            return child.stdout.read()
+
+        try:
+            reply = await asyncio.to_thread(converse)
+        except OSError:
+            reply = b""
+        finally:
+            child.kill()
+    if not reply.startswith(b"{"):
+        cause = reply.decode(errors="replace") or "its process ended"
+        raise CalibrationError(f"cannot find a window for {robots} robots: {cause}")
+    return Calibration.model_validate_json(reply)
