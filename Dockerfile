@@ -1,0 +1,65 @@
+# Two images: `broker`, and `crowdvet` (the default) for the coordinator and every robot.
+
+FROM debian:trixie-slim AS base
+# One user in both images, so that the broker can read the keys that `crowdvet keys` writes.
+# A new volume takes its owner from the folder that it is mounted on.
+RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin crowdvet \
+    && install -d -o crowdvet -g crowdvet -m 0700 \
+        /keys/broker /keys/coordinator /keys/fleet /keys/intruder /state
+
+
+FROM base AS broker
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends mosquitto mosquitto-clients \
+    && rm -rf /var/lib/apt/lists/*
+COPY --chown=crowdvet:crowdvet --chmod=0400 broker_config/ /etc/mosquitto/
+USER 10001:10001
+# Exit code 5 is MQTT's "not authorised".
+HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
+    CMD mosquitto_pub --unix /tmp/health.sock -t health -n; test $? = 5
+CMD ["mosquitto", "-c", "/etc/mosquitto/mosquitto.conf"]
+
+
+FROM base AS python
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends python3 \
+    && rm -rf /var/lib/apt/lists/*
+
+
+FROM python AS tools
+RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
+RUN python3 -m venv /opt/tools
+
+
+FROM tools AS dependencies
+COPY requirements.lock /
+# No container draws a figure or runs the embedded broker.
+RUN --mount=type=cache,target=/root/.cache/pip \
+    grep -Ev '^(amqtt|contourpy|cycler|fonttools|kiwisolver|matplotlib|pillow)==' \
+        /requirements.lock > /needed.lock \
+    && python3 -m venv --without-pip /opt/crowdvet \
+    && /opt/tools/bin/pip --python /opt/crowdvet/bin/python install \
+        --no-deps --only-binary :all: --requirement /needed.lock
+
+
+FROM tools AS wheel
+COPY requirements-dev.lock /
+RUN --mount=type=cache,target=/root/.cache/pip \
+    /opt/tools/bin/pip install --constraint /requirements-dev.lock hatchling
+WORKDIR /source
+COPY . .
+RUN /opt/tools/bin/hatchling build --target wheel --directory /opt/tools/wheel
+
+
+FROM python AS crowdvet
+COPY --from=dependencies /opt/crowdvet /opt/crowdvet
+RUN --mount=from=wheel,source=/opt/tools,target=/opt/tools \
+    /opt/tools/bin/pip --python /opt/crowdvet/bin/python install \
+        --no-deps --no-index --no-cache-dir /opt/tools/wheel/*.whl \
+    && install -d -o crowdvet -g crowdvet /var/cache/crowdvet
+ENV PATH=/opt/crowdvet/bin:$PATH NUMBA_CACHE_DIR=/var/cache/crowdvet
+USER 10001:10001
+WORKDIR /files
+# Compiles the simulator now, so that the coordinator's first calibration does not wait for it.
+RUN python -c "from crowdvet.lab.windows import *; from crowdvet.world.setting import load_setting; rules_for(load_setting(Scenario()), 12)"
+ENTRYPOINT ["crowdvet"]
