@@ -25,7 +25,7 @@ NAME_CHARACTERS_MAX = 200
 RECORDED_ROBOTS_MAX = 1_024  # In a trace or a log.
 TRACE_CONTACTS_MAX = 5_000_000
 
-TRIALS_MAX = 10_000_000
+TRIALS_MAX = 1_000_000
 WORKERS_MAX = 256
-ROUND_ROBOT_STEPS_MAX = 5_000_000_000  # Robots times steps, in one simulated round.
-SWEEP_POINTS_MAX = 100_000
+ROUND_EVENTS_MAX = 20_000_000_000  # Moves and readings in one simulated round: minutes of work.
+SWEEP_POINTS_MAX = 10_000

@@ -82,7 +82,14 @@ class Floor(NamedTuple):
     crowds: Array
     """For the same steps, the set of robots at each site."""
     read_by: Array
-    voted_to: Array
+    sought: Array
+    """For each robot that steers, the set of robots that it wants to meet."""
+    dreaded: Array
+    """Those that have read a shy robot just often enough."""
+    shunned: Array
+    """Those that have read it more often; for a hider, all."""
+    occupied: Array
+    """The sites that have a legitimate robot."""
     worth_at: Array
     wanted: Array
     first_move: Array
@@ -130,12 +137,15 @@ def words_for(robots: int) -> int:
 def new_floor(arena: Arena) -> Floor:
     robots, sites = len(arena.truth), len(arena.first_exit) - 1
     steps_kept = 2 << arena.delay.bit_length()
-    memory = (len(arena.steering), len(arena.legitimate))
+    sets = (len(arena.steering), words_for(robots))
     return Floor(
         sites=np.zeros((steps_kept, robots), np.uint32),
         crowds=np.zeros((steps_kept, sites, words_for(robots)), np.uint64),
-        read_by=np.zeros(memory, np.int32),
-        voted_to=np.zeros(memory, np.uint8),
+        read_by=np.zeros((len(arena.steering), robots), np.int32),
+        sought=np.zeros(sets, np.uint64),
+        dreaded=np.zeros(sets, np.uint64),
+        shunned=np.zeros(sets, np.uint64),
+        occupied=np.zeros(sites + 1, np.uint32),
         worth_at=np.zeros(sites, np.int64),
         wanted=np.zeros(sites, np.uint8),
         first_move=np.full(sites, -1, np.int32),

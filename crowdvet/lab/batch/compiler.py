@@ -60,3 +60,13 @@ def _lowest_bit(typing_context: Any, bits: Any) -> Any:
 
 lowest_bit: Callable[[Any], int] = intrinsic(_lowest_bit)
 """The place of the lowest bit that is set, in a word that is not 0."""
+
+
+def _count_bits(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return numba.int64(numba.uint64), generate
+
+
+count_bits: Callable[[Any], int] = intrinsic(_count_bits)

@@ -3,15 +3,19 @@
 Numba makes a float of a sum of signed and unsigned words, hence the casts.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
-from numpy import int64, uint64
+import numpy as np
+from numpy import uint64
 
 from crowdvet.lab.batch.arena import ALTERNATES, FRAMES, LIES, TOSSES, Arena
 from crowdvet.lab.batch.compiler import part
 from crowdvet.world.dice import GOLDEN, LEVEL_BITS, LEVELS, Stream
 
 Word = Any
+int64 = cast(Callable[[Any], int], np.int64)
+"""Inside a kernel, this is what `int` means."""
 
 ONE = uint64(1)
 LOST = -1

@@ -39,9 +39,8 @@ class Batch:
         size = max(1, min(size, -(-len(rounds) // workers)))
         starts = range(0, len(rounds), size)
         workers = max(1, min(workers, len(starts), _PAIRS_IN_MEMORY_MAX // pairs))
-        while self._idle.qsize() < workers:
-            minds = self._protocol.new_minds(self._arena, self._rules)
-            self._idle.put((new_floor(self._arena), minds))
+        self._equip(workers)
+        self.warm_up()  # Here, and not on a thread, Ctrl-C can stop the compiler.
         # Even one worker is a thread, which leaves this one free to notice Ctrl-C.
         with ThreadPoolExecutor(workers) as pool:
             try:
@@ -58,6 +57,11 @@ class Batch:
                 raise
         return Outcomes(results)
 
+    def warm_up(self) -> None:
+        """Load or compile the kernel now, so that the first round's time is its own."""
+        self._equip(1)
+        self._play_chunk(0, np.zeros((0, len(COLUMNS)), np.int64))
+
     def vectors(self, round_number: int) -> tuple[dict[str, str], int]:
         """The legitimate robots' vectors in one round, and its steps."""
         while self._idle.qsize() > 1:
@@ -69,6 +73,11 @@ class Batch:
         owners = (member.id for member in self._roster if member.legitimate)
         rows = (row.tobytes().decode() for row in characters)
         return dict(zip(owners, rows, strict=True)), steps
+
+    def _equip(self, workers: int) -> None:
+        while self._idle.qsize() < workers:
+            minds = self._protocol.new_minds(self._arena, self._rules)
+            self._idle.put((new_floor(self._arena), minds))
 
     def _play_chunk(self, first_round: int, results: Array) -> int:
         scratch = self._idle.get()

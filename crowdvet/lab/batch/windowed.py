@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 
 from crowdvet.lab.batch.arena import SILENT, Arena, Array, Floor, words_for
 from crowdvet.lab.batch.compiler import kernel, lowest_bit, part
@@ -12,6 +12,7 @@ from crowdvet.lab.batch.draws import (
     READING,
     Word,
     claim,
+    int64,
     lag,
     reading_level,
     round_key,

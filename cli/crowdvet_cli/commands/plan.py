@@ -1,0 +1,55 @@
+"""`crowdvet plan`."""
+
+from typing import TYPE_CHECKING
+
+from crowdvet.scenario import Scenario
+from crowdvet_cli.lab_support import Workers, progress_bar, whole_number
+from crowdvet_cli.options import JsonFlag, with_scenario
+from crowdvet_cli.output import console, print_json, print_notes
+
+if TYPE_CHECKING:
+    from crowdvet.lab.planning import Plan
+
+
+@with_scenario(without=["trace"])
+def command(scenario: Scenario, workers: Workers = None, as_json: JsonFlag = False) -> None:
+    """Say how many steps vetting takes: by the paper's bounds, calibrated, and sequential."""
+    from crowdvet.lab.planning import plan
+
+    with progress_bar("calibrating the window"):
+        result = plan(scenario, whole_number("workers", workers))
+    print_notes(result.notes)
+    if isinstance(scenario.window, int):
+        print_notes([f"a plan finds its own windows; `simulate` tests one of {scenario.window:,}"])
+    if as_json:
+        print_json(result)
+    else:
+        _show(result, scenario)
+
+
+def _show(result: "Plan", scenario: Scenario) -> None:
+    from rich import box
+    from rich.table import Table
+
+    seed = "" if result.seed is None else f" (seed {result.seed})"
+    console().print(
+        f"{result.robots:,} robots on {scenario.map}{seed}, at least {result.legitimate:,} of them "
+        f"legitimate. A round may fail with probability delta/N = {result.target:.2g}.",
+        soft_wrap=True,
+    )
+    table = Table("", "Options", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in ("Window", "Readings", "Steps"):
+        table.add_column(heading, justify="right", overflow="fold")
+    reasons = Table.grid(padding=(0, 1))
+    waits = [
+        (result.individual, " --window theory"),
+        (result.theory, " --window theory"),
+        *([(result.calibrated, " --window calibrated")] if result.calibrated else []),
+        (result.sequential, ""),
+    ]
+    for number, (wait, window) in enumerate(waits, start=1):
+        figures = (f"{n:,}" if n else "-" for n in (wait.window, wait.min_readings, wait.steps))
+        table.add_row(f"{number}.", f"--protocol {wait.protocol}{window}", *figures)
+        reasons.add_row(f"{number}.", wait.basis)
+    for block in ("", table, "", reasons):
+        console().print(block)

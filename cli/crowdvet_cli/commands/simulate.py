@@ -1,0 +1,65 @@
+"""`crowdvet simulate`."""
+
+from typing import TYPE_CHECKING
+
+from crowdvet.scenario import Scenario
+from crowdvet_cli.lab_support import Trials, Workers, progress_bar, whole_number
+from crowdvet_cli.options import JsonFlag, with_scenario
+from crowdvet_cli.output import console, print_json, print_notes
+
+if TYPE_CHECKING:
+    from crowdvet.lab.replay import Shares
+    from crowdvet.lab.simulation import Simulation
+
+
+@with_scenario()
+def command(
+    scenario: Scenario, trials: Trials = None, workers: Workers = None, as_json: JsonFlag = False
+) -> None:
+    """Play many seeded rounds offline, and say how often every vector is right."""
+    from crowdvet.lab.machine import worker_count
+    from crowdvet.lab.simulation import simulate, trial_count
+
+    count = trial_count(scenario, whole_number("trials", trials))
+    cores = worker_count(whole_number("workers", workers))
+    calibrates = scenario.window == "calibrated" and scenario.protocol != "sequential"
+    before = "calibrating the window" if calibrates and scenario.trace is None else None
+    with progress_bar("simulating", count, before=before) as advance:
+        result = simulate(scenario, count, cores, progress=advance)
+    print_notes(result.notes)
+    if as_json:
+        print_json(result)
+    else:
+        console().print("\n".join(_describe(result)), soft_wrap=True)
+
+
+def _describe(result: "Simulation") -> list[str]:
+    first, (low, high) = result.first, result.interval
+    legitimate = first.truth.count("1")
+    malicious = len(first.truth) - legitimate
+    rules = (
+        f", window {first.window:,}, min readings {first.min_readings:,}" if first.window else ""
+    )
+    correct = round(result.success_rate * result.trials)
+    lines = [
+        f"team           {legitimate:,} legitimate and {malicious:,} malicious, seed {first.seed}",
+        f"protocol       {first.protocol}{rules}",
+        f"success rate   {result.success_rate:.2%}: {correct:,} of {result.trials:,} rounds "
+        f"(95% interval {low:.2%} to {high:.2%})",
+        f"wrong verdict  in {result.wrong_rate:.2%} of rounds",
+        f"mean steps     {result.mean_steps:,.1f}",
+    ]
+    for nature, shares in (
+        ("legitimate", result.pairs.legitimate),
+        ("malicious", result.pairs.malicious),
+    ):
+        if shares.trusted or shares.distrusted or shares.undecided:
+            lines.append(f"on {nature:<12}{_verdicts(shares)}")
+    return [*lines, f"time           {result.seconds:,.2f} s", "", result.basis]
+
+
+def _verdicts(shares: "Shares") -> str:
+    return (
+        f"{shares.trusted:.3%} of verdicts trust, {shares.distrusted:.3%} distrust, "
+        f"{shares.undecided:.3%} are undecided"
+    )

@@ -1,0 +1,138 @@
+"""Many seeded offline rounds of one scenario."""
+
+from pydantic import BaseModel, Field
+
+from crowdvet import limits
+from crowdvet.errors import InputError
+from crowdvet.lab.cost import round_events
+from crowdvet.lab.intervals import interval
+from crowdvet.lab.machine import worker_count
+from crowdvet.lab.outcomes import Outcomes
+from crowdvet.lab.replay import PairShares, Replay, Shares
+from crowdvet.lab.trials import Progress, play_compiled, play_interpreted
+from crowdvet.lab.windows import assurance_for, rules_for
+from crowdvet.protocol.rules import Rules
+from crowdvet.scenario import Scenario
+from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS, WIRE_ATTACKS
+from crowdvet.world.scoring import Round
+from crowdvet.world.setting import Setting, load_setting
+
+TRIALS = 1_000
+TRIALS_ON_A_TRACE = 10
+_TRACE_BASIS = "The contacts are recorded, so the window is neither proved nor calibrated."
+
+
+class Simulation(BaseModel):
+    """How a scenario's rounds went. The seed and the rules are in `first`."""
+
+    trials: int
+    success_rate: float = Field(description="The share of rounds that were `correct`.")
+    interval: tuple[float, float] = Field(description="For that share: 95%, Clopper–Pearson.")
+    wrong_rate: float = Field(description="The share with a wrong verdict; undecided is not wrong.")
+    mean_steps: float
+    seconds: float = Field(
+        description="The wall time of the rounds, without calibrating or compiling."
+    )
+    pairs: PairShares = Field(description="Legitimate robots' verdicts on others, in all rounds.")
+    basis: str = Field(description="What the rules of a round rest on.")
+    notes: tuple[str, ...] = Field(description="What was dropped from, or assumed of, the files.")
+    first: Round = Field(description="Trial 1, which is round 1 of a live fleet.")
+
+
+def simulate(
+    scenario: Scenario,
+    trials: int | None = None,
+    workers: int | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Play rounds 1 to `trials` offline: 1,000 unless given, or 10 on a trace.
+
+    Only `seconds` depends on `workers`. By default the compiled simulator uses every core, and a
+    trace or your own attack uses one: for those, more workers are processes, so a script that asks
+    for them needs its `if __name__ == "__main__"` guard. `progress` is told, each time, how many
+    more rounds are done. Raises InputError for a scenario that cannot be simulated.
+    """
+    return simulate_setting(load_setting(scenario), trials, workers, progress)
+
+
+def simulate_setting(
+    setting: Setting, trials: int | None, workers: int | None, progress: Progress | None = None
+) -> Simulation:
+    scenario, threads = setting.scenario, worker_count(workers)
+    trials = trial_count(scenario, trials)
+    check_offline(setting)
+    notes, progress = setting.notes, progress or (lambda done: None)
+    if setting.trace is None:
+        rules, basis = assurance_for(setting, scenario.robots, threads)
+        _check_size(setting, rules)
+    else:
+        replay = Replay(setting)
+        rules, notes = replay.rules, notes + replay.notes
+        basis = _TRACE_BASIS if rules.window else assurance_for(setting, replay.robots)[1]
+    if setting.trace is None and set(scenario.attacks) <= BEHAVIOURAL_ATTACKS.keys():
+        first, outcomes, seconds = play_compiled(setting, rules, trials, threads, progress)
+    else:
+        first, outcomes, seconds = play_interpreted(setting, rules, trials, workers or 1, progress)
+    successes = trials - int(outcomes.failed.sum())
+    return Simulation(
+        trials=trials,
+        success_rate=successes / trials,
+        interval=interval(successes, trials),
+        wrong_rate=float(outcomes.wrong.mean()),
+        mean_steps=float(outcomes.steps.mean()),
+        seconds=round(seconds, 3),
+        pairs=_pair_shares(outcomes),
+        basis=basis,
+        notes=notes,
+        first=first,
+    )
+
+
+def trial_count(scenario: Scenario, asked: int | None) -> int:
+    if asked is None:
+        return TRIALS if scenario.trace is None else TRIALS_ON_A_TRACE
+    if not 1 <= asked <= limits.TRIALS_MAX:
+        raise InputError(f"trials should be from 1 to {limits.TRIALS_MAX:,}, not {asked:,}")
+    return asked
+
+
+def check_offline(setting: Setting) -> None:
+    """Raise for whatever can be refused before any work is done."""
+    scenario = setting.scenario
+    for name in scenario.attacks:
+        if name in WIRE_ATTACKS:
+            raise InputError(
+                f"the attack {name!r} acts on the wire, which a simulation does not have; "
+                "try it on a live fleet with `crowdvet up`"
+            )
+    if setting.trace is not None:
+        Replay(setting)
+    elif scenario.window != "calibrated":
+        _check_size(setting, rules_for(setting, scenario.robots))
+
+
+def _check_size(setting: Setting, rules: Rules) -> None:
+    scenario = setting.scenario
+    events = round_events(setting.site_map, rules, scenario.legitimate, scenario.robots)
+    if rules.window and events > limits.ROUND_EVENTS_MAX:
+        raise InputError(
+            f"{rules.last_step:,} steps of {scenario.robots:,} robots are {events:,.0f} moves and "
+            f"readings in one round, past the limit of {limits.ROUND_EVENTS_MAX:,}"
+        )
+
+
+def _pair_shares(outcomes: Outcomes) -> PairShares:
+    def shares(*natures: str) -> Shares:
+        counts = {
+            verdict: sum(int(outcomes.column(f"{nature}_{verdict}").sum()) for nature in natures)
+            for verdict in Shares.model_fields
+        }
+        pairs = max(sum(counts.values()), 1)
+        return Shares(**{verdict: count / pairs for verdict, count in counts.items()})
+
+    return PairShares(
+        **shares("legitimate", "malicious").model_dump(),
+        legitimate=shares("legitimate"),
+        malicious=shares("malicious"),
+    )
