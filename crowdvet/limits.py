@@ -29,3 +29,4 @@ TRIALS_MAX = 1_000_000
 WORKERS_MAX = 256
 ROUND_EVENTS_MAX = 20_000_000_000  # Moves and readings in one simulated round: minutes of work.
 SWEEP_POINTS_MAX = 10_000
+SWEEP_JOURNAL_BYTES_MAX = 64 * 2**20

@@ -18,6 +18,10 @@ from crowdvet.protocol.rules import DEFAULT_MAX_STEPS, ProtocolName
 
 SCENARIO_FORMAT = 1
 _KEYS_THAT_MAY_NAME_A_FILE = ("map", "sensor", "trace")
+# In double quotes, TOML has already made a line break of the \n in "maps\new.csv".
+_FROM_WINDOWS = str.maketrans(
+    {"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"}
+)
 _WHOLE_NUMBERS = (
     *("graph", "legitimate", "malicious", "window", "min_readings"),
     *("insiders", "max_steps", "delay", "seed"),
@@ -169,7 +173,7 @@ def _read_file(path: Path) -> Settings:
         raise InputError(f"{path}: has format {found!r}; this version reads {SCENARIO_FORMAT}")
     for key in _KEYS_THAT_MAY_NAME_A_FILE:
         if isinstance(name := values.get(key), str):
-            spellings = (name.strip(), name.strip().replace("\\", "/"))
+            spellings = (name.strip(), name.translate(_FROM_WINDOWS).strip())
             beside = (path.parent / spelling for spelling in spellings)
             values[key] = str(next(filter(_is_file, beside), name))
     return settings

@@ -14,6 +14,7 @@ _DECLARED = re.compile(
 _WORDS_SAMPLED = 500
 _WORD = re.compile(rb"[A-Za-z]{0,20}+[\x80-\xff][@-~\x80-\xff]{0,60}")
 _SIGNS = "\xa0°µ€£§©®±²³×·–—‘’‚“”„«»…№℃㎡ºª"
+_SIGN_IN_A_WORD = re.compile("[°µ£§©®±²³·][À-џ]|[À-џ][°µ£§©®±²³·][^ -~]")
 _LATIN = r"(?:[a-z]|[À-ž]{1,3}(?![À-ž]))+"
 # For each code page, in the order that settles ties: what its words look like, and the standard
 # that has its everyday characters.
@@ -65,7 +66,8 @@ def _likeness(word: bytes, page: str) -> float:
     parts = [part for part in re.split(rf"[@\[-`{{-~{_SIGNS}]", text) if not part.isascii()]
     if not all(re.fullmatch(shape, part, re.IGNORECASE) for part in parts):
         return 0.0
-    if len(text) == len(word) and not all(p[1:] in (p[1:].lower(), p[1:].upper()) for p in parts):
+    one_case = all(part[1:] in (part[1:].lower(), part[1:].upper()) for part in parts)
+    if len(text) == len(word) and (not one_case or _SIGN_IN_A_WORD.search(text)):
         return 0.5
     # A lone ideograph among Latin letters is more often an accent and the letter after it.
     return 0.5 if len(text) < len(word) and page != "mixed" and word[:1].isalpha() else 1.0

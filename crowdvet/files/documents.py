@@ -47,15 +47,24 @@ def parse_json(file: TextFile) -> object:
     try:
         return json.loads(file.text, object_pairs_hook=without_repeats, strict=False)
     except json.JSONDecodeError as error:
-        ends_early = not file.text[error.pos :].strip()
-        cause = "it ends early" if ends_early else f"{error.msg} (column {error.colno})"
-        raise file.error(f"not valid JSON: {cause}", error.lineno) from None
+        raise file.error(f"not valid JSON: {_json_slip(error)}", error.lineno) from None
     except RecursionError:
         raise too_deep(file) from None
     except InputError:
         raise
     except ValueError:
         raise file.error("holds a number with thousands of digits") from None
+
+
+def _json_slip(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if not after or error.msg.startswith("Unterminated"):
+        return "it ends early"
+    if after.startswith(("//", "/*", "#")):
+        return f"JSON cannot have comments (column {error.colno})"
+    if "trailing comma" in error.msg or (before.endswith(",") and after[0] in "]}"):
+        return f"remove the comma before the closing bracket (column {error.colno})"
+    return f"{error.msg} (column {error.colno})"
 
 
 def parse_yaml(file: TextFile) -> object:
@@ -65,6 +74,8 @@ def parse_yaml(file: TextFile) -> object:
             builder.take(event)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
+        if "nesting depth" in (error.problem or ""):  # The scanner looks ahead, and may be first.
+            raise too_deep(file, line) from None
         has_tab = line and "\t" in "".join(file.text.split("\n", line)[line - 1 : line])
         hint = "; indent with spaces, not tabs" if has_tab else ""
         raise file.error(f"not valid YAML: {error.problem}{hint}", line) from None

@@ -4,26 +4,20 @@ The separator and the header are found from the first lines. After that every li
 blank, or is skipped with a note: a row that does not fit is an error, never left out.
 """
 
-import csv
-import io
 import itertools
-import operator
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from crowdvet import limits
+from crowdvet.files.rows import SPACES, Rows, lines_of, row_batches, split, trimmed
 from crowdvet.files.text import TextFile, counted, quoted
 from crowdvet.files.values import is_number, keyword
 
-SPACES = " "
 # A comma is late because it may also be a decimal comma, and spaces because names have them.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_LINES = 60
-_CHUNK_CHARACTERS = 2**16
 _COMMENT = re.compile(r"\s*(#+|%+|//)(\s|$)")
-
-Row = tuple[int, list[str]]
+_ODD_START = re.compile(r"\n[#%/ \t]")
 
 
 @dataclass(frozen=True)
@@ -48,32 +42,49 @@ class Table:
         self._places = list(range(len(form.columns)))
         self.separator, self.first_line, self.first_cells = self._header() or self._first_row()
         self.above = [line for n, line in self._sample if n < self.first_line]
+        self._skipped = len(self.above)
 
     def __iter__(self) -> Iterator[tuple[int, tuple[str, ...]]]:
-        pick, width = operator.itemgetter(*self._places), len(self.first_cells)
-        lead = self._places[0]
-        heading = self.header[0] if self.header else None
-        skipped, rows = len(self.above), 0
-        for line, cells in self._rows():
-            if len(cells) != width or cells[0][:1] in "#%/ \t" or cells[lead] == heading:
-                cells = _trimmed(cells)
-                if not cells:
-                    continue
-                if self._is_aside(cells):
-                    skipped += 1
-                    continue
-                cells = self._padded(cells, line)
-            rows += 1
-            yield line, pick(cells)
-        if not rows:
+        for lines, columns in self.batches():
+            yield from zip(lines, zip(*columns, strict=True), strict=True)
+
+    def batches(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
+        """The same as columns, some hundred rows at a time, which is much faster."""
+        before, found = self.first_line - (self.header is None), False
+        for lines, rows in row_batches(self._file, self.separator, before, len(self.first_cells)):
+            if (columns := self._plain_columns(rows)) is None:
+                lines, rows = self._tidied(lines, rows)
+                columns = list(zip(*rows, strict=True))
+            if rows:
+                found = True
+                yield lines, [columns[place] for place in self._places]
+        if not found:
             raise self._file.error("there are no rows below the header", self.first_line)
-        if skipped:
-            self._file.note(f"skipped {counted(skipped, 'line')} of titles or comments")
+        if self._skipped:
+            self._file.note(f"skipped {counted(self._skipped, 'line')} of titles or comments")
+
+    def _plain_columns(self, rows: Rows) -> list[tuple[str, ...]] | None:
+        """None if any row may be blank, short, a comment or the header again."""
+        if set(map(len, rows)) != {len(self.first_cells)}:
+            return None
+        columns = list(zip(*rows, strict=True))
+        if "" in columns[0] or _ODD_START.search("\n" + "\n".join(columns[0])):
+            return None
+        return None if self.header and self.header[0] in columns[self._places[0]] else columns
+
+    def _tidied(self, lines: Sequence[int], rows: Rows) -> tuple[list[int], Rows]:
+        kept = {}
+        for line, cells in zip(lines, map(trimmed, rows), strict=True):
+            if cells and self._is_aside(cells):
+                self._skipped += 1
+            elif cells:
+                kept[line] = self._padded(cells, line)
+        return list(kept), list(kept.values())
 
     def _header(self) -> tuple[str, int, list[str]] | None:
         for separator in _SEPARATORS:
             for place, (line, text) in enumerate(self._sample):
-                cells = _split(text.lstrip("#% "), separator)
+                cells = split(text.lstrip("#% "), separator)
                 found = self._find_columns(cells, line)
                 if len(found) < len(self._form.columns):
                     continue
@@ -103,13 +114,15 @@ class Table:
         columns = list(self._form.columns)
         sample = [(line, text) for line, text in self._sample if not _COMMENT.match(text)]
         for separator in _SEPARATORS:
-            rows = [(line, _split(text, separator)) for line, text in sample]
+            rows = [(line, split(text, separator)) for line, text in sample]
             wide = [(line, cells) for line, cells in rows if len(cells) >= len(columns)]
             for line, cells in rows[:1] + wide[:1]:
                 self._refuse_half_a_header(cells, line)
             if not wide or 2 * sum(self._form.fits(cells) for _, cells in wide) < len(rows):
                 continue
             line, cells = wide[0]
+            if separator == SPACES and re.search(r"[,;](?!\d)", " ".join(cells)):
+                raise self._file.error("the cells are separated in more than one way", line)
             for short_line, short in rows:
                 if short_line < line and all(map(is_number, short)):
                     raise self._file.error(f"expected {', '.join(columns)}", short_line)
@@ -128,32 +141,6 @@ class Table:
         if named and missing and len(cells) > 1:
             raise self._file.error(f"the header has no column called {missing[0]!r}", line)
 
-    def _rows(self) -> Iterator[Row]:
-        before = self.first_line - (self.header is None)
-        lines: Iterator[str] = itertools.islice(lines_of(self._file), before, None)
-        if self.separator == SPACES and '"' not in self._file.text:
-            yield from enumerate(map(str.split, lines), before + 1)
-            return
-        if self.separator == SPACES:
-            lines = (line.strip() for line in lines)
-        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
-        line = before + 1
-        try:
-            for cells in reader:
-                following = before + reader.line_num + 1
-                if following > line + 1:
-                    self._refuse_swallowed_rows(cells, line)
-                yield line, cells
-                line = following
-        except csv.Error:
-            raise self._file.error("a quotation mark is never closed", line) from None
-
-    def _refuse_swallowed_rows(self, cells: Iterable[str], line: int) -> None:
-        for cell in cells:
-            for later in cell.split("\n")[1:]:
-                if later.count(self.separator) >= len(self.first_cells) - 1:
-                    raise self._file.error("a quotation mark is not closed on its line", line)
-
     def _is_aside(self, cells: list[str]) -> bool:
         """A comment, or the header again, as where two exports were joined."""
         if self.header and cells == self.first_cells:
@@ -171,34 +158,3 @@ class Table:
             if place >= len(cells) or not cells[place]:
                 raise self._file.error(f"the {column} is missing", line)
         return cells + [""] * (width - len(cells))
-
-
-def lines_of(file: TextFile) -> Iterator[str]:
-    """Each line with its end, made a chunk at a time to spare memory."""
-    if file.text.count("\n") > limits.TABLE_LINES_MAX:
-        raise file.error(f"more lines than the limit of {limits.TABLE_LINES_MAX:,}")
-    return itertools.chain.from_iterable(map(io.StringIO, _chunks(file)))
-
-
-def _chunks(file: TextFile) -> Iterator[str]:
-    text, start = file.text, 0
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
-        if end - start > 2 * _CHUNK_CHARACTERS:
-            line = text.count("\n", 0, end - 1) + 1
-            raise file.error(f"longer than {_CHUNK_CHARACTERS:,} characters", line)
-        yield text[start:end]
-        start = end
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if separator == SPACES and '"' not in line:
-        return line.split()
-    return _trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
-
-
-def _trimmed(cells: Iterable[str]) -> list[str]:
-    trimmed = [cell.strip() for cell in cells]
-    while trimmed and not trimmed[-1]:
-        trimmed.pop()
-    return trimmed

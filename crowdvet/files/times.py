@@ -8,7 +8,7 @@ import functools
 import itertools
 import re
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
 from crowdvet.files.text import TextFile, quoted
@@ -20,6 +20,7 @@ _EPOCH = datetime(1970, 1, 1)
 _ZONED_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _DAY_S = 86_400
 _NUMBER_MAX = 1e20
+_SPREADSHEET_DAYS = (40_000, 55_000)  # The years 2009 to 2050.
 _CLOCK = re.compile(r"(?:^|[ T,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?$", re.I)
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _DATES = (
@@ -34,43 +35,52 @@ def is_time(text: str) -> bool:
 
 
 class Times:
-    """Add each row's cell, then `finish`."""
+    """Add the column's cells, then `finish`."""
 
     def __init__(self, file: TextFile) -> None:
         self._file = file
         self._readings: dict[Spelling, array[float]] = {}
         self._first = (0, "")
-        self._last_cell: str | None = None
         self._grouped: tuple[int, str] | None = None
         self._may_be_grouped = True
+        self._has_small_whole = False
 
     @property
     def stamped(self) -> bool:
         """Whether the times are timestamps, and so in seconds."""
         return _plain not in self._readings
 
-    def add(self, cell: str, line: int) -> None:
-        if cell == self._last_cell:
-            for times in self._readings.values():
-                times.append(times[-1])
-            return
-        text = cell.strip()
-        if self._last_cell is None:
-            self._start(text, line)
-        self._last_cell = cell
-        if self._may_be_grouped and not (text.isdigit() and len(text) < 4):
-            self._may_be_grouped = _GROUPED.fullmatch(text) is not None
-            self._grouped = self._grouped or (line, text)
-        for spelling, times in self._readings.items():
+    def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        texts = list(map(str.strip, cells))
+        distinct = dict.fromkeys(texts)
+        if not self._readings:
+            self._start(texts[0], lines[0])
+        for text in distinct:
+            if not self._may_be_grouped:
+                break
+            self._watch_for_thousands(text, texts, lines)
+        misfits = []
+        for spelling, times in list(self._readings.items()):
             try:
-                times.append(spelling(text))
+                known = dict(zip(distinct, map(spelling, distinct), strict=True))
             except (ValueError, TypeError):
-                self._rule_out(spelling, text, line)
+                del self._readings[spelling]
+                misfits.append(next(k for k, t in enumerate(texts) if not _reads(spelling, t)))
+            else:
+                times.fromlist(list(map(known.__getitem__, texts)))
+        if not self._readings:
+            (first_line, first), row = self._first, max(misfits)
+            cause = (
+                f"the time {quoted(texts[row])} is not like {quoted(first)} on line {first_line}"
+            )
+            raise self._file.error(cause, lines[row])
 
     def finish(self) -> "array[float]":
         """Each row's time since the earliest."""
         if self._may_be_grouped and self._grouped:
-            self._refuse_thousands(*self._grouped)
+            self._question_thousands(*self._grouped)
+        if not self.stamped:
+            self._question_day_numbers(self._readings[_plain])
         first, *others = map(_since_earliest, self._readings.values())
         if any(other != first for other in others):
             line, text = self._first
@@ -89,25 +99,32 @@ class Times:
             cause = f"the time {quoted(text)} is neither a number nor like 2024-01-31T09:30:00"
             raise self._file.error(cause, line)
 
-    def _rule_out(self, spelling: Spelling, text: str, line: int) -> None:
-        self._readings = {s: times for s, times in self._readings.items() if s is not spelling}
-        if not self._readings:
-            first_line, first = self._first
-            cause = f"the time {quoted(text)} is not like {quoted(first)} on line {first_line}"
-            raise self._file.error(cause, line) from None
+    def _watch_for_thousands(self, text: str, texts: list[str], lines: Sequence[int]) -> None:
+        if text.isdigit() and len(text) < 4:
+            self._has_small_whole = True
+        else:
+            self._may_be_grouped = _GROUPED.fullmatch(text) is not None
+            self._grouped = self._grouped or (lines[texts.index(text)], text)
 
-    def _refuse_thousands(self, line: int, text: str) -> None:
-        """Is 1.000 one, or a thousand? Whole times above every such fraction suggest the latter."""
-        times = self._readings[_plain]
-        largest = max(times)
-        if "," in text or (largest.is_integer() and times[-1] < largest):
+    def _question_thousands(self, line: int, text: str) -> None:
+        """Is 1.000 one, or a thousand? Beside 950 that changes the order, and else the unit."""
+        if self._has_small_whole:
             cause = f"{quoted(text)} may be a fraction or have a thousands separator"
             raise self._file.error(f"{cause}; write times like 1234 or 1.2340", line)
+        self._file.note(f"times like {quoted(text)} on line {line} are read as fractions")
+
+    def _question_day_numbers(self, times: "array[float]") -> None:
+        first, last = _SPREADSHEET_DAYS
+        if first < times[0] < last and max(times) - min(times) < 366 and sum(times) % 1:
+            self._file.note(
+                f"if {quoted(self._first[1])} on line {self._first[0]} is a spreadsheet's number "
+                "for a date, the unit of time is the day; save the column as dates to get seconds"
+            )
 
 
 def _since_earliest(times: "array[float]") -> "array[float]":
     earliest = min(times)
-    return array("d", (time - earliest for time in times))
+    return array("d", [time - earliest for time in times])
 
 
 def _spellings_of(text: str) -> list[Spelling]:

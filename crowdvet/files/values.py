@@ -1,9 +1,10 @@
 """Names and numbers, as people type them."""
 
+import contextlib
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from crowdvet import limits
 from crowdvet.files.text import TextFile, quoted
@@ -13,6 +14,7 @@ _UNSHOWABLE = re.compile(
     r"\x1b\[[0-9;]*m|[\0-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\u200b\u200e\u200f\u202a-\u202e"
     r"\u2066-\u2069\ufffe\uffff]"
 )
+_SPACED_THOUSANDS = re.compile(r"-?\d{1,3}( \d{3})+(\.\d+)?")
 
 
 def clean_name(text: str) -> str:
@@ -22,12 +24,16 @@ def clean_name(text: str) -> str:
 
 def keyword(text: str) -> str:
     """A word without its case, width, spaces or punctuation: `Source ID` is `sourceid`."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", clean_name(text)).casefold())
 
 
 def number(text: str) -> float:
     """A finite number, with a decimal point or a decimal comma. Raises ValueError."""
-    value = float(text.replace(",", "."))
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        plain = unicodedata.normalize("NFKC", text).strip().replace(",", ".").replace("−", "-")
+        value = float(plain.replace(" ", "") if _SPACED_THOUSANDS.fullmatch(plain) else plain)
     if not math.isfinite(value) or "_" in text:
         raise ValueError(text)
     return value
@@ -41,8 +47,18 @@ def is_number(text: str) -> bool:
     return True
 
 
-def reading(text: str, file: TextFile, line: int) -> float:
-    """A sensor's value: from 0 to 1, or a percentage."""
+def sensor_values(cells: Sequence[str], file: TextFile, lines: Sequence[int]) -> list[float]:
+    """A sensor's values: each from 0 to 1, or a percentage."""
+    joined = "\0".join(cells)
+    with contextlib.suppress(ValueError):
+        values = list(map(float, joined.replace(",", ".").split("\0")))
+        plain = len(values) == len(cells) and "_" not in joined and math.isfinite(sum(values))
+        if plain and min(values) >= 0 and max(values) <= 1:
+            return values
+    return [_reading(cell, file, line) for cell, line in zip(cells, lines, strict=True)]
+
+
+def _reading(text: str, file: TextFile, line: int) -> float:
     try:
         value = number(text.strip()[:-1]) / 100 if "%" in text[-2:] else number(text)
     except ValueError:
@@ -66,6 +82,12 @@ class Names:
         if index is None:
             index = self._by_cell[cell] = self._meet(cell, line)
         return index
+
+    def indices(self, cells: Sequence[str], lines: Sequence[int]) -> list[int]:
+        try:
+            return list(map(self._by_cell.__getitem__, cells))
+        except KeyError:
+            return list(map(self.index, cells, lines))
 
     def finish(self) -> list[str]:
         """The names, with a note if two may be one name misspelt."""

@@ -117,8 +117,10 @@ class RecordedRound:
         # Hearing changes no verdict before the step ends, so the order does not matter.
         for observer, subject in met:
             stirred.add(observer)
-            sender = vetters.get(subject)
-            self._send(step, subject, observer, sender.report if sender else None)
+            if (sender := vetters.get(subject)) is None:
+                self._send(step, subject, observer, None)
+            elif (report := sender.report) is not None:
+                self._send(step, subject, observer, report)
         for robot in stirred:
             if vetter := at_work.get(robot):
                 vetter.end_step()

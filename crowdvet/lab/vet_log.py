@@ -69,6 +69,7 @@ def vet_log(
     else:
         window, steps = _phases(log, 2 if rules.protocol == "dcv" else 1, window, notes)
         rules = replace(rules, window=1)
+        notes += _scarcity(log, steps == 1, len(observers), rules.min_readings)
     game = RecordedRound(log.robots, observers, rules)
     game.play(rows_of(steps, log.observers, log.subjects, log.values))
     vectors = {robot: vetter.verdict for robot, vetter in game.vetters.items()}
@@ -99,6 +100,17 @@ def _phases(
     if phases == 2 and not np.any(steps == 2):
         notes.append("no row falls in the second window, so no vector is shared and nobody votes")
     return window, steps
+
+
+def _scarcity(log: Log, used: NDArray[np.bool_], observers: int, min_readings: int) -> list[str]:
+    counts = np.bincount((log.observers * len(log.robots) + log.subjects)[used])
+    pairs = observers * (len(log.robots) - 1)
+    if not (scarce := pairs - int(np.sum(counts >= min_readings))):
+        return []
+    return [
+        f"in {scarce:,} of the {pairs:,} pairs the observer took too few readings in the first "
+        "window, which counts as distrust; --protocol sequential does not hold that against a robot"
+    ]
 
 
 def _explained(log: Log, observers: list[int], wanted: Sequence[str]) -> list[int]:

@@ -11,7 +11,7 @@ from crowdvet import limits
 from crowdvet.files.tables import Form, Table
 from crowdvet.files.text import counted, open_text
 from crowdvet.files.times import Times, is_time
-from crowdvet.files.values import Names, in_natural_order, is_number, reading
+from crowdvet.files.values import Names, in_natural_order, is_number, sensor_values
 
 _FORM = Form(
     {
@@ -22,7 +22,6 @@ _FORM = Form(
     },
     fits=lambda cells: len(cells) == 4 and is_time(cells[0]) and is_number(cells[3].rstrip("%")),
 )
-_REMEMBERED_VALUES_MAX = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +42,14 @@ def read_log(path: Path) -> Log:
     file = open_text(path, limits.LOG_FILE_BYTES_MAX)
     names, clock = Names(file, "robot", limits.RECORDED_ROBOTS_MAX), Times(file)
     seeing, seen, read = array("h"), array("h"), array("d")
-    known: dict[str, float] = {}
     table = Table(file, _FORM)
     if table.header and {"date", "time"} <= {cell.lower() for cell in table.first_cells}:
         raise file.error("the date and the time are in two columns; join them", table.first_line)
-    for line, (time, observer, subject, text) in table:
-        clock.add(time, line)
-        seeing.append(names.index(observer, line))
-        seen.append(names.index(subject, line))
-        if (value := known.get(text)) is None:
-            value = reading(text, file, line)
-            if len(known) < _REMEMBERED_VALUES_MAX:
-                known[text] = value
-        read.append(value)
+    for lines, (moments, seers, seen_ones, values) in table.batches():
+        clock.add(moments, lines)
+        seeing.fromlist(names.indices(seers, lines))
+        seen.fromlist(names.indices(seen_ones, lines))
+        read.fromlist(sensor_values(values, file, lines))
     robots, places = in_natural_order(names.finish())
     observers, subjects = (np.array(places)[np.asarray(column)] for column in (seeing, seen))
     times = np.asarray(clock.finish())

@@ -31,7 +31,7 @@ def positions_for(site_map: SiteMap) -> tuple[Position, ...]:
     elif site_map.levels is None:
         return site_map.positions
     else:
-        points = _levels_apart(np.array(site_map.positions), site_map.levels)
+        points = _levels_apart(np.array(site_map.positions, dtype=float), site_map.levels)
     return tuple((x, y) for x, y in points.tolist())
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
@@ -37,6 +38,7 @@ def plot_map(site_map: SiteMap, file: Path, title: str) -> None:
     points = np.array(positions_for(site_map))
     width, height = np.ptp(points, axis=0) + 1e-9
     figure = Figure(figsize=(_INCHES, 1 + _INCHES * np.clip(height / width, 0.2, 0.9)))
+    FigureCanvasAgg(figure)  # Without a canvas, measuring each label allocates a whole picture.
     axes = figure.add_axes((0.04, 0.03, 0.92, 0.87))
     shown = _draw_paths(axes, site_map, points)
     area = np.clip(6000 / len(points), 2, 36)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from crowdvet import limits
 from crowdvet.files.tables import Form, Table
 from crowdvet.files.text import counted, open_text, quoted
-from crowdvet.files.values import is_number, keyword, number, reading
+from crowdvet.files.values import is_number, keyword, number, sensor_values
 
 _LEGITIMATE = ("legitimate", "legit", "honest", "benign", "genuine", "good", "true", "yes")
 _MALICIOUS = ("malicious", "illegitimate", "spoofed", "attacker", "bad", "false", "no")
@@ -45,13 +45,16 @@ def read_labelled(path: Path) -> LabelledReadings:
     file = open_text(path, limits.SENSOR_FILE_BYTES_MAX)
     legitimate, malicious = array("d"), array("d")
     natures: dict[str, bool | None] = {}
-    for line, (truth, value) in Table(file, _FORM):
-        if truth not in natures:
-            natures[truth] = _is_legitimate(truth)
-        if natures[truth] is None:
-            cause = f"the truth {quoted(truth)} should be legitimate or malicious (or 1 or 0)"
-            raise file.error(cause, line)
-        (legitimate if natures[truth] else malicious).append(reading(value, file, line))
+    for lines, (truths, cells) in Table(file, _FORM).batches():
+        for line, truth, value in zip(
+            lines, truths, sensor_values(cells, file, lines), strict=True
+        ):
+            if truth not in natures:
+                natures[truth] = _is_legitimate(truth)
+            if natures[truth] is None:
+                cause = f"the truth {quoted(truth)} should be legitimate or malicious (or 1 or 0)"
+                raise file.error(cause, line)
+            (legitimate if natures[truth] else malicious).append(value)
     if not (legitimate and malicious):
         absent = "malicious" if legitimate else "legitimate"
         raise file.error(f"has no {absent} rows; a sensor needs readings of both kinds")

@@ -23,7 +23,11 @@ class Setting:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about their files."""
-        return (self.trace or self.site_map).notes + self.sensor.notes
+        if self.trace is None:
+            return self.site_map.notes + self.sensor.notes
+        has_map = self.scenario.map != Scenario.model_fields["map"].default
+        unused = (f"the trace stands in for the map {self.scenario.map!r}",) if has_map else ()
+        return unused + self.trace.notes + self.sensor.notes
 
     def roles(self) -> list[str | None]:
         scenario = self.scenario

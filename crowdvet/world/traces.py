@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdvet import limits
-from crowdvet.files.tables import Form, Table, lines_of
+from crowdvet.files.rows import lines_of
+from crowdvet.files.tables import Form, Table
 from crowdvet.files.text import TextFile, counted, open_text, quoted
 from crowdvet.files.times import Times, is_time
 from crowdvet.files.values import Names, in_natural_order, is_number, number
@@ -75,22 +76,23 @@ def read_trace(path: Path) -> Trace:
 
 
 def _read_slots(file: TextFile, names: Names) -> tuple[Ints, Ints, float]:
-    times, ends = Times(file), array("q")
+    times, ones, others = Times(file), array("q"), array("q")
     table = Table(file, _SLOTS)
-    for line, (time, one, other) in table:
-        times.add(time, line)
-        ends.extend((names.index(one, line), names.index(other, line)))
+    for lines, (moments, firsts, seconds) in table.batches():
+        times.add(moments, lines)
+        ones.fromlist(names.indices(firsts, lines))
+        others.fromlist(names.indices(seconds, lines))
     # SocioPatterns may add each person's group. Numbers there are another layout, such as
     # `i j start end`, which would be misread.
     if table.header is None and any(map(is_number, table.first_cells[3:])):
         cause = f"{len(table.first_cells)} columns and no header; add one that names t, i and j"
         raise file.error(cause, table.first_line)
-    seconds = np.frombuffer(times.finish())
-    if seconds.max() > _SPAN_S_MAX:
+    elapsed = np.frombuffer(times.finish())
+    if elapsed.max() > _SPAN_S_MAX:
         raise file.error(f"the times span more than {_SPAN_S_MAX:g}; give them in seconds")
-    ticks = np.rint(seconds * _TICKS_PER_S).astype(np.int64)
+    ticks = np.rint(elapsed * _TICKS_PER_S).astype(np.int64)
     slot = int(np.gcd.reduce(ticks)) or _TICKS_PER_S
-    return ticks // slot + 1, np.array(ends).reshape(-1, 2), slot / _TICKS_PER_S
+    return ticks // slot + 1, np.column_stack([ones, others]), slot / _TICKS_PER_S
 
 
 def _read_links(file: TextFile, names: Names) -> tuple[Ints, Ints, float]:

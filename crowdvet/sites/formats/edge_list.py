@@ -27,9 +27,8 @@ Link = tuple[int, int, int]
 
 
 def read(file: TextFile) -> Draft:
-    file.text = re.sub(
-        r"(?m) \{('.{0,400})?\}$", "", file.text
-    )  # networkx writes data after a pair.
+    # networkx writes a path's data after its ends.
+    file.text = re.sub(r"(?m) \{('[^{\n]{0,400})?\}$", "", file.text)
     notes = list(file.notes)
     table = Table(file, _form(_ENDS + _LOOSE_ENDS))
     names, paths = _paths(file, table)
