@@ -2,7 +2,7 @@
 
 A vector has one character for each robot of the roster, in the roster's order. A robot always
 trusts itself. A step is: `observe` each neighbour, send `report`, `hear` theirs, `end_step`.
-Within a step the order of the reports does not matter, and hearing one twice changes nothing.
+Within a step the order of the senders does not matter, and hearing a report twice changes nothing.
 """
 
 from abc import ABC, abstractmethod

@@ -36,7 +36,7 @@ class World:
             here = self.sites[robot]
             along_an_edge = site == here or site in self._neighbours[here]
             if along_an_edge and not self._roster[robot].legitimate:
-                sites[robot] = site
+                sites[robot] = int(site)
         self.step += 1
         self.sites = sites
         self.next_sites = self._lazy_walk()

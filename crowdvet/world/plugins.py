@@ -5,6 +5,7 @@ that came over the network never reaches this module.
 """
 
 import importlib
+import inspect
 import re
 import sys
 from pathlib import Path
@@ -26,11 +27,15 @@ def import_subclass(path: str, base: type) -> Any:
         sys.path.append(here)
     try:
         module = importlib.import_module(module_name)
-    except Exception as error:
-        raise InputError(f"cannot import {path}: {type(error).__name__}: {error}") from error
+    except (Exception, SystemExit) as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise InputError(f"cannot import {path}: {cause}") from error
     found = getattr(module, class_name, None)
     if found is None:
         raise InputError(f"cannot import {path}: {module_name} has no {class_name}")
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{path} is not a subclass of crowdvet.{base.__name__}")
+    if inspect.isabstract(found):
+        lacking = ", ".join(sorted(getattr(found, "__abstractmethods__", ())))
+        raise InputError(f"{path} does not define {lacking}")
     return found

@@ -5,8 +5,7 @@ import pytest
 from crowdvet.lab.batch.runner import Batch
 from crowdvet.lab.stepwise import StepwiseRound
 from crowdvet.protocol.rules import Rules
-from crowdvet.scenario import load_scenario
-from crowdvet.world.setting import load_setting
+from tests.world.teams import setting_of
 
 
 @pytest.mark.parametrize(
@@ -19,9 +18,7 @@ from crowdvet.world.setting import load_setting
 )
 @pytest.mark.parametrize("insiders", [0, 4])
 def test_a_sensor_worse_than_declared_misleads_both_alike(insiders, options):
-    setting = load_setting(
-        load_scenario(legitimate=14, malicious=7, epsilon=0.1, seed=1, **options)
-    )
+    setting = setting_of(legitimate=14, malicious=7, epsilon=0.1, **options)
     rules = Rules(protocol="sequential", epsilon=0.3, insiders=insiders, max_steps=250)
     batch = Batch(setting, rules, setting.roster(1), 1)
     bases = set()

@@ -1,0 +1,101 @@
+"""Play every protocol against every attack, and against a world unlike the one declared.
+
+    python benchmarks/attack_table.py [--trials 10000] [--workers 1] [--write docs/attacks.md]
+
+Each protocol gets its rules once, for 8 + 8 robots on grid:3x3 with epsilon 0.25 and delta 0.1,
+and keeps them in every row. Rates depend on the seed alone, not on the machine.
+"""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+from crowdvet.lab.batch.runner import Batch
+from crowdvet.lab.intervals import interval
+from crowdvet.lab.windows import rules_for
+from crowdvet.scenario import load_scenario
+from crowdvet.world.attacks import IN_MODEL_ATTACKS, SLEEPER_ROUNDS
+from crowdvet.world.setting import load_setting
+
+SEED = 1
+DECLARED = {"legitimate": 8, "malicious": 8, "seed": SEED}
+COLUMNS = {
+    "`individual`": {"protocol": "individual"},
+    "`dcv`": {"protocol": "dcv"},
+    "`sequential`": {"protocol": "sequential"},
+    "`sequential --insiders 2`": {"protocol": "sequential", "insiders": 2},
+}
+TURNED = SLEEPER_ROUNDS + 1
+GENERATED = re.compile(r"(<!-- attack table -->\n).*?(<!-- end of attack table -->)", re.DOTALL)
+
+
+def insiders_among_liars(count):
+    return {"attack": ["insider"] * count + ["liar"] * (8 - count)}
+
+
+ROWS = {
+    **{f"`{name}`": {"attack": name} for name in IN_MODEL_ATTACKS},
+    "`sleeper`, once turned": {"attack": "sleeper"},
+    "2 `insider`, 6 `liar`": insiders_among_liars(2),
+    "3 `insider`, 5 `liar`": insiders_among_liars(3),
+    "8 `insider`": insiders_among_liars(8),
+    "`liar`; 30% of reports lost": {"loss": 0.3},
+    "`liar`; the map is really `ring:16`": {"map": "ring:16"},
+    "`liar`; only 2 of the 16 are legitimate": {"legitimate": 2, "malicious": 14},
+    "`liar`; epsilon is really 0.15": {"epsilon": 0.15},
+}
+
+
+def percent(rate):
+    return f"{100 * rate:.{2 if rate < 0.1 else 1}f}"
+
+
+def cell(rules, reality, options):
+    setting = load_setting(load_scenario(**DECLARED | reality))
+    batch = Batch(setting, rules, setting.roster(TURNED), SEED)
+    played = batch.play(range(1, options.trials + 1), options.workers)
+    failed = int(played.failed.sum())
+    low, high = interval(failed, options.trials)
+    rate = f"{percent(failed / options.trials)}%"
+    if low > rules.delta / setting.scenario.robots:
+        rate = f"**{rate}**"
+    text = f"{rate} ({percent(low)}–{percent(high)}); {played.steps.mean():,.0f}"
+    if undecided := failed - int(played.wrong.sum()):
+        text += f"; {percent(undecided / options.trials)}% only undecided"
+    return text
+
+
+def table(options):
+    columns = [
+        rules_for(load_setting(load_scenario(**DECLARED | given)), 16) for given in COLUMNS.values()
+    ]
+    heads = [
+        name + (f", window {rules.window}, n_alpha {rules.min_readings}" if rules.window else "")
+        for name, rules in zip(COLUMNS, columns, strict=True)
+    ]
+    yield f"| {options.trials:,} rounds each | {' | '.join(heads)} |"
+    yield "|---" * (len(heads) + 1) + "|"
+    for name, reality in ROWS.items():
+        yield f"| {name} | {' | '.join(cell(rules, reality, options) for rules in columns)} |"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--trials", type=int, default=10_000)
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--write", type=Path, help="a page whose table to replace")
+    options = parser.parse_args()
+    if options.write and not GENERATED.search(options.write.read_text()):
+        sys.exit(f"{options.write} has no attack table")
+    lines = ""
+    for line in table(options):
+        print(line, flush=True)
+        lines += line + "\n"
+    if options.write:
+        page = options.write.read_text()
+        options.write.write_text(GENERATED.sub(lambda found: found[1] + lines + found[2], page))
+
+
+if __name__ == "__main__":
+    main()
