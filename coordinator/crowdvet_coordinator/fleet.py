@@ -40,7 +40,9 @@ _ACK_AFTER_S = 1.0
 
 
 class Fleet:
-    def __init__(self, setting: Setting, settings: CoordinatorSettings, store: Store) -> None:
+    def __init__(
+        self, setting: Setting, settings: CoordinatorSettings, store: Store, link: Link
+    ) -> None:
         self.setting = setting
         self.settings = settings
         self.store = store
@@ -50,7 +52,7 @@ class Fleet:
             if settings.mutual_tls
             else parse_broker(settings.broker, settings.broker_ca)
         )
-        self.link = Link()
+        self.link = link
         self.roll = Roll(store, setting.scenario)
         self.pace = Pace(settings.rate)
         self.planner = Planner(setting, store)

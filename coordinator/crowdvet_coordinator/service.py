@@ -10,6 +10,7 @@ import uvicorn
 
 from crowdvet import limits
 from crowdvet.errors import InputError
+from crowdvet.net.link import Link
 from crowdvet.net.loop import race
 from crowdvet.sites.layout import positions_for
 from crowdvet.world.scoring import Round
@@ -51,7 +52,7 @@ def listen_on(host: str, port: int) -> socket.socket:
 def open_fleet(setting: Setting, settings: CoordinatorSettings) -> Iterator[Fleet]:
     with closing(Store(settings.state, settings.history)) as store:
         positions_for(setting.site_map)  # Now, so that no request stalls a round for it.
-        yield Fleet(setting, settings, store)
+        yield Fleet(setting, settings, store, Link())
 
 
 async def serve(fleet: Fleet, listener: socket.socket, on_round: Callable[[Round], bool]) -> None:

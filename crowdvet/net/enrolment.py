@@ -23,7 +23,8 @@ Proof = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 class AttackClaim(Frozen):
     """What an intruder means to do. The coordinator shows the name, and never imports it."""
 
-    name: str = Field(pattern=r"^[\w.:-]{1,100}$")
+    # A count inside the pattern would cost every robot 9 MiB, since \w is all of Unicode's letters.
+    name: str = Field(pattern=r"^[\w.:-]+$", max_length=100)
     disguised_rounds: int = Field(default=0, ge=0, lt=2**31)
     one_body: bool = False
 

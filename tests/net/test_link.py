@@ -1,0 +1,202 @@
+"""The link against a real Mosquitto, through faults that other Python fleets have reported."""
+
+import asyncio
+import itertools
+import logging
+
+import aiomqtt
+import pytest
+
+from crowdvet.net import link as link_module
+from crowdvet.net.broker import Broker
+from crowdvet.net.link import OUTGOING_MAX, Link, Timing, probe
+from tests.net.proxy import PUBLISH, SUBACK, SUBSCRIBE, Proxy
+from tests.support.processes import Mosquitto
+from tests.support.waiting import eventually, free_port
+
+HASTY = Timing(call_s=1.0, keepalive_s=2, retry_s=0.05)
+PATIENT = Timing(call_s=30, retry_s=0.05)
+_marks = itertools.count()
+
+
+class Client:
+    def __init__(self, name, port, timing):
+        self.name = name
+        self.link = Link(timing)
+        self.heard = []
+        self.connections = 0
+        self.link.follow([name])
+        self.task = asyncio.create_task(self.link.run(lambda: Broker("127.0.0.1", port), self))
+
+    def will(self):
+        return None
+
+    def connected(self):
+        self.connections += 1
+
+    def receive(self, topic, payload):
+        if payload == b"poison":
+            raise ValueError(payload)
+        self.heard.append((topic, payload))
+
+    def at(self, *topics):
+        self.link.follow([self.name, *topics])
+
+    def news(self):
+        return [(topic, payload) for topic, payload in self.heard if topic != self.name]
+
+    async def hears_from(self, sender):
+        """Whatever `sender` sent before has then been delivered."""
+        mark = (self.name, b"%d" % next(_marks))
+        await eventually(lambda: mark in self.heard or sender.link.send(*mark), "a round trip")
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+async def connect():
+    clients = []
+
+    def start(name, port, timing=PATIENT):
+        clients.append(Client(name, port, timing))
+        return clients[-1]
+
+    yield start
+    for client in clients:
+        client.task.cancel()
+    await asyncio.gather(*(client.task for client in clients), return_exceptions=True)
+
+
+@pytest.fixture
+async def proxy(broker):
+    async with Proxy(broker.port) as proxy:
+        yield proxy
+
+
+async def heard_of(topics, listener, speaker):
+    await listener.hears_from(listener)
+    await speaker.hears_from(speaker)
+    listener.heard.clear()
+    for topic in topics:
+        speaker.link.send(topic, b"hello")
+    await listener.hears_from(speaker)
+    return [topic for topic, _ in listener.news()]
+
+
+async def test_it_joins_a_late_broker_and_outlasts_its_restart(tmp_path, connect):
+    broker = Mosquitto(tmp_path)
+    robot, peer = connect("robot", broker.port), connect("peer", broker.port)
+    robot.at("a")
+    await eventually(lambda: robot.link.fault, "a failed attempt")
+    for _ in range(2):
+        with broker:
+            assert await heard_of("ab", robot, peer) == ["a"]
+
+
+async def test_it_subscribes_only_when_the_site_changes(broker, proxy, connect):
+    robot, peer = connect("robot", proxy.port), connect("peer", broker.port)
+    await robot.hears_from(robot)
+    before = proxy.sent[SUBSCRIBE]
+    for site in "aaabbaaa":
+        robot.at(site)
+    assert await heard_of("ab", robot, peer) == ["a"]
+    assert proxy.sent[SUBSCRIBE] - before == 3
+
+
+async def test_it_notices_a_connection_that_looks_alive_and_delivers_nothing(
+    broker, proxy, connect
+):
+    robot, peer = connect("robot", proxy.port, HASTY), connect("peer", broker.port)
+    await robot.hears_from(robot)
+    before = robot.connections
+    proxy.stall()
+    await robot.hears_from(peer)
+    assert robot.connections > before
+
+
+async def test_a_withheld_suback_does_not_leave_it_stuck(broker, proxy, connect):
+    robot = connect("robot", proxy.port, Timing(call_s=1.0, keepalive_s=600, retry_s=0.05))
+    peer = connect("peer", broker.port)
+    await robot.hears_from(robot)
+    proxy.withhold, before = {SUBACK}, robot.connections
+    robot.at("a")
+    await eventually(lambda: robot.connections > before, "a new connection")
+    proxy.withhold = set()
+    assert await heard_of("ab", robot, peer) == ["a"]
+
+
+async def test_a_message_leaves_only_after_the_subscription_before_it(proxy, connect):
+    robot = connect("robot", proxy.port)
+    await robot.hears_from(robot)
+    await robot.link.flush(10)
+    proxy.withhold, subscribed = {SUBACK}, proxy.sent[SUBSCRIBE]
+    robot.at("a")
+    robot.link.send("a", b"too early")
+    await eventually(lambda: proxy.sent[SUBSCRIBE] > subscribed, "the subscription")
+    published = proxy.sent[PUBLISH]
+    await robot.link.flush(0.3)
+    assert (proxy.sent[PUBLISH], robot.news()) == (published, [])
+
+
+async def test_moving_while_it_reconnects_ends_with_the_right_topics(broker, proxy, connect):
+    robot, peer = connect("robot", proxy.port), connect("peer", broker.port)
+    robot.at("a")
+    await robot.hears_from(robot)
+    proxy.refusing = True
+    proxy.cut()
+    await eventually(lambda: not robot.link.is_connected, "the drop")
+    robot.at("b")
+    proxy.refusing, proxy.delay_s = False, 0.02
+    await eventually(lambda: robot.link.is_connected, "the new connection")
+    robot.at("c")
+    assert await heard_of("abc", robot, peer) == ["c"]
+
+
+async def test_a_message_that_its_reader_chokes_on_does_not_end_it(broker, connect, caplog):
+    robot = connect("robot", broker.port)
+    await robot.hears_from(robot)
+    with caplog.at_level(logging.ERROR):
+        robot.link.send("robot", b"poison")
+        await robot.hears_from(robot)
+    assert robot.connections == 1
+    assert "could not handle" in caplog.text
+
+
+async def test_two_links_never_share_a_client_id(broker, connect):
+    first, second = connect("same", broker.port), connect("same", broker.port)
+    await first.hears_from(second)
+    await second.hears_from(first)
+    assert (first.connections, second.connections) == (1, 1)
+
+
+async def test_a_burst_over_a_slow_link_keeps_calls_and_queue_bounded(
+    broker, proxy, connect, monkeypatch
+):
+    pending, publish = [], aiomqtt.Client.publish
+
+    async def counted(client, *arguments, **options):
+        pending.append(len(list(client._pending_calls)))
+        await publish(client, *arguments, **options)
+
+    monkeypatch.setattr(link_module.aiomqtt.Client, "publish", counted)
+    sender, peer = connect("sender", proxy.port), connect("peer", broker.port)
+    peer.at("all")
+    await peer.hears_from(peer)
+    await sender.hears_from(sender)
+    await sender.link.flush(10)
+    proxy.delay_s = 0.0002
+    for number in range(OUTGOING_MAX + 100):
+        sender.link.send("all", b"%d" % number)
+    await eventually(lambda: len(peer.news()) == OUTGOING_MAX, "the burst")
+    assert [int(payload) for _, payload in peer.news()] == list(range(100, OUTGOING_MAX + 100))
+    assert max(pending) <= 1
+    assert sender.connections == 1
+
+
+async def test_a_probe_says_what_is_wrong(broker):
+    assert await probe(Broker("127.0.0.1", broker.port)) is None
+    assert "refused" in (await probe(Broker("127.0.0.1", free_port()))).lower()
