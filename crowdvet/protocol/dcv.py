@@ -22,7 +22,6 @@ class DynamicCrowdVetting(Individual):
     def __init__(self, me: str, robots: Sequence[str], rules: Rules) -> None:
         super().__init__(me, robots, rules)
         self._ballots: dict[int, str] = {}
-        self._votes_to_trust = [0] * len(self._robots)
         self._tally: str | None = None
 
     def end_step(self) -> None:
@@ -39,8 +38,10 @@ class DynamicCrowdVetting(Individual):
         if not self._ballots:
             return super().leaning
         if self._tally is None:
-            voters = len(self._ballots)
-            tally = [TRUSTED if 2 * yes >= voters else DISTRUSTED for yes in self._votes_to_trust]
+            size, voters = len(self._robots), len(self._ballots)
+            votes = "".join(self._ballots.values())
+            in_favour = (votes[subject::size].count(TRUSTED) for subject in range(size))
+            tally = [TRUSTED if 2 * yes >= voters else DISTRUSTED for yes in in_favour]
             tally[self._me] = TRUSTED
             self._tally = "".join(tally)
         return self._tally
@@ -67,6 +68,3 @@ class DynamicCrowdVetting(Individual):
     def _count(self, voter: int, vector: str) -> None:
         self._ballots[voter] = vector
         self._tally = None
-        for subject, vote in enumerate(vector):
-            if vote == TRUSTED:
-                self._votes_to_trust[subject] += 1

@@ -18,6 +18,10 @@ from crowdvet.protocol.testimony import Claims, Testimony, members
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED, Basis, Evidence, Vetter
 
 
+def _with(vector: str, subject: int, entry: str) -> str:
+    return vector[:subject] + entry + vector[subject + 1 :]
+
+
 class Sequential(Vetter):
     def __init__(self, me: str, robots: Sequence[str], rules: Rules) -> None:
         super().__init__(me, robots, rules)
@@ -25,8 +29,8 @@ class Sequential(Vetter):
         self._bar = log_bar(size, rules.delta)
         self._for = [0.0] * size
         self._against = [0.0] * size
-        self._verdicts = list(self._blank())
-        self._hunches = [UNDECIDED] * size
+        self._verdicts = self._blank()
+        self._hunches = UNDECIDED * size
         self._bases: dict[int, Basis] = {self._me: "self"}
         self._word = Testimony(size, rules.insiders + 1)
         self._vote = Testimony(size, rules.insiders + quorum(size, rules.delta))
@@ -57,19 +61,19 @@ class Sequential(Vetter):
 
     @property
     def done(self) -> bool:
-        return not self._undecided or super().done
+        return not self._undecided or self._step > self._last_step
 
     @property
     def report(self) -> str | None:
         # A robot that is done goes on reporting: the others may need its word.
         has_verdicts = len(self._bases) > 1
         if self._hunched & self._undecided and (self._hunches_turn or not has_verdicts):
-            return "".join(self._hunches)
+            return self._hunches
         return self.verdict if has_verdicts else None
 
     @property
     def verdict(self) -> str:
-        return "".join(self._verdicts)
+        return self._verdicts
 
     @property
     def leaning(self) -> str:
@@ -113,6 +117,8 @@ class Sequential(Vetter):
         tells_hunches = vector[sender] == UNDECIDED
         # The proof needs each vote on a subject to rest on other readings: nobody votes on itself.
         news = Claims.of(vector).about(~self._told[sender, tells_hunches] & ~(1 << sender))
+        if not any(news):
+            return
         self._told[sender, tells_hunches] |= news.trusted | news.distrusted
         self._talked_of |= self._vote.note(sender, news, self._undecided)
         if not tells_hunches:
@@ -121,7 +127,7 @@ class Sequential(Vetter):
     def _form_hunch(self, subject: int, hunch: str) -> None:
         if self._hunches[subject] != UNDECIDED:
             return
-        self._hunches[subject] = hunch
+        self._hunches = _with(self._hunches, subject, hunch)
         self._hunched |= 1 << subject
         own = Claims(trusted=1 << subject) if hunch == TRUSTED else Claims(distrusted=1 << subject)
         self._talked_of |= self._vote.note(self._me, own, self._undecided)
@@ -129,7 +135,7 @@ class Sequential(Vetter):
             self._talked_of |= self._vote.admit(subject, self._undecided)
 
     def _decide(self, subject: int, verdict: str, basis: Basis) -> None:
-        self._verdicts[subject] = verdict
+        self._verdicts = _with(self._verdicts, subject, verdict)
         self._bases[subject] = basis
         self._undecided &= ~(1 << subject)
         self._form_hunch(subject, verdict)

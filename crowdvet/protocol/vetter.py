@@ -49,6 +49,7 @@ class Vetter(ABC):
         self._me = self._index_of(me)
         self._rules = rules
         self._step = 1
+        self._last_step = rules.last_step
         self._readings = [0] * len(self._robots)
         self._beta = [0.0] * len(self._robots)
 
@@ -79,7 +80,7 @@ class Vetter(ABC):
     @property
     def done(self) -> bool:
         """Whether `verdict` can no longer change."""
-        return self._step > self._rules.last_step
+        return self._step > self._last_step
 
     @property
     def report(self) -> str | None:
