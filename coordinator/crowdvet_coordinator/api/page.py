@@ -2,20 +2,36 @@
 
 from pathlib import Path
 
-from fastapi import FastAPI
-from fastapi.responses import FileResponse
+from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
+from starlette.types import Scope
 
 _FOLDER = Path(__file__).parent.parent / "dashboard"
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    # The modules must all be of one version, so a browser asks before it reuses any.
     "Cache-Control": "no-cache",
+    "X-Content-Type-Options": "nosniff",
 }
 
 
-def serve_dashboard(app: FastAPI) -> None:
-    @app.get("/", include_in_schema=False)
-    async def dashboard() -> FileResponse:
-        return FileResponse(_FOLDER / "index.html", headers=_HEADERS)
+class _Files(StaticFiles):
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers.update(_HEADERS)
+        if path.endswith(".js"):
+            # Some machines' tables call a script plain text, and a browser then refuses it.
+            response.headers["Content-Type"] = "text/javascript; charset=utf-8"
+        return response
 
-    app.mount("/dashboard", StaticFiles(directory=_FOLDER))
+
+def serve_dashboard(app: FastAPI) -> None:
+    files = _Files(directory=_FOLDER)
+
+    @app.get("/", include_in_schema=False)
+    async def dashboard(request: Request) -> Response:
+        return await files.get_response("index.html", request.scope)
+
+    app.mount("/dashboard", files)

@@ -1,0 +1,94 @@
+// The page's state, and the one way it is drawn: `update` changes the state, and before the next
+// paint every panel is handed a view of it.
+
+import { readPalette } from "./canvas.js";
+import { get } from "./link/api.js";
+import { follow } from "./link/feed.js";
+import { findToken } from "./link/token.js";
+import { mapPanel } from "./map/panel.js";
+import { matrixPanel } from "./matrix/panel.js";
+import { withBeliefs } from "./model/beliefs.js";
+import { Sheet } from "./model/sheet.js";
+import { chartPanel } from "./panels/chart.js";
+import { controlsPanel } from "./panels/controls.js";
+import { dropsPanel } from "./panels/drops.js";
+import { PAGE_ROUNDS, historyPanel, withRound } from "./panels/history.js";
+import { mastheadPanel } from "./panels/masthead.js";
+import { noticesPanel } from "./panels/notices.js";
+import { reasonsPanel } from "./panels/reasons.js";
+import { rosterPanel } from "./panels/roster.js";
+
+const state = {
+  frame: null,
+  heardAt: null,
+  fault: null, // Why no frames are coming, if none are.
+  siteMap: null,
+  newestRounds: { rounds: [], next_before: null },
+  olderRounds: null, // The page of the history that is shown instead of the newest.
+  pinned: null, // The Sheet of a finished round that the matrix shows instead of the live one.
+  selection: null, // { subject } for a robot, { subject, observer } for a cell.
+  layer: "vectors",
+  showsTruth: false,
+  token: findToken(),
+  message: null, // { text, isFault }, about the last thing that the user asked for.
+  palette: readPalette(),
+};
+
+let isDrawDue = false;
+
+function update(changes = {}) {
+  Object.assign(state, changes);
+  if (!isDrawDue) requestAnimationFrame(draw);
+  isDrawDue = true;
+}
+
+const panels = [
+  mastheadPanel,
+  noticesPanel,
+  controlsPanel,
+  mapPanel,
+  matrixPanel,
+  rosterPanel,
+  reasonsPanel,
+  chartPanel,
+  historyPanel,
+  dropsPanel,
+].map((panel) => panel(update, state));
+
+function draw() {
+  isDrawDue = false;
+  const { frame, newestRounds, pinned } = state;
+  const summary = newestRounds.rounds.find(({ round }) => round === frame?.board?.round);
+  const live = frame?.board ? Sheet.live(frame, summary) : null;
+  const robots = withBeliefs(frame?.robots ?? [], live);
+  const view = { ...state, status: frame?.status, live, summary, sheet: pinned ?? live, robots };
+  for (const render of panels) render(view);
+}
+
+addEventListener("hashchange", () => update({ token: findToken() ?? state.token, message: null }));
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
+  update({ palette: readPalette() }),
+);
+
+// What a new connection brings is held back until its first frame, so that the two agree.
+let arrived = {};
+
+follow({
+  async opened() {
+    const [siteMap, newestRounds] = await Promise.all([
+      get("sites"),
+      get(`rounds?limit=${PAGE_ROUNDS}`),
+    ]);
+    arrived = { siteMap };
+    update({ newestRounds });
+  },
+  event(name, data) {
+    if (name === "round") update({ newestRounds: withRound(state.newestRounds, data) });
+    if (name !== "frame") return;
+    if (data.run !== state.frame?.run) update({ olderRounds: null, pinned: null, selection: null });
+    update({ ...arrived, frame: data, heardAt: new Date(), fault: null });
+    arrived = {};
+  },
+  lost: (fault) => update({ fault }),
+});
+update();

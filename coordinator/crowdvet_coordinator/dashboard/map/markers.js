@@ -1,0 +1,64 @@
+// How a robot looks. The shape says what the colour says, and the outlines, drawn for a radius of
+// 10, serve both the canvas and the icons in lists.
+
+import { svg } from "../dom.js";
+
+const circle = (r) => `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0z`;
+
+const BODIES = {
+  trusted: circle(10),
+  distrusted: "M-2-11.8q2-2 4 0l9.8 9.8q2 2 0 4l-9.8 9.8q-2 2-4 0l-9.8-9.8q-2-2 0-4z",
+  undecided: "M-5-8h10q3 0 3 3v10q0 3-3 3h-10q-3 0-3-3v-10q0-3 3-3z",
+};
+const HORNS = "M-8-2Q-15-7-11.5-16Q-9-9.5-2-8zM8-2Q15-7 11.5-16Q9-9.5 2-8z";
+const RING = circle(15.5);
+const REACH = 18;
+
+/** The layers of a marker from the back: outline, fill, stroke, and the stroke's width. */
+function layersOf({ belief, nature, mistaken }, showsTruth) {
+  const layers = [];
+  if (showsTruth && mistaken) layers.push([RING, null, "ink", 2.6]);
+  if (showsTruth && nature === "malicious") layers.push([HORNS, "ink", null, 0]);
+  if (showsTruth && nature === "disguised") layers.push([HORNS, "card", "ink", 1.3]);
+  const isHollow = belief === "undecided";
+  layers.push([BODIES[belief], isHollow ? "card" : belief, isHollow ? belief : "card", 1.6]);
+  return layers;
+}
+
+export function markerIcon(robot, showsTruth = false) {
+  const paint = (colour) => (colour ? `var(--${colour})` : "none");
+  const viewBox = `${-REACH} ${-REACH} ${2 * REACH} ${2 * REACH}`;
+  return svg(
+    "svg",
+    { class: "marker", viewBox, "aria-hidden": "true" },
+    layersOf(robot, showsTruth).map(([d, fill, stroke, width]) =>
+      svg("path", { d, fill: paint(fill), stroke: paint(stroke), "stroke-width": width }),
+    ),
+  );
+}
+
+const LABELLED_RADIUS_MIN = 9;
+
+/** A marker on a small canvas of its own, which is far cheaper to copy than to draw again. */
+export function markerSprite(robot, { showsTruth, palette, radius }) {
+  const scale = (radius / 10) * devicePixelRatio;
+  const canvas = document.createElement("canvas");
+  canvas.width = canvas.height = 2 * Math.ceil(REACH * scale);
+  const pen = canvas.getContext("2d");
+  pen.setTransform(scale, 0, 0, scale, canvas.width / 2, canvas.height / 2);
+  pen.lineJoin = "round";
+  for (const [outline, fill, stroke, lineWidth] of layersOf(robot, showsTruth)) {
+    const path = new Path2D(outline);
+    Object.assign(pen, { fillStyle: palette[fill], strokeStyle: palette[stroke], lineWidth });
+    if (fill) pen.fill(path);
+    if (stroke) pen.stroke(path);
+  }
+  if (radius >= LABELLED_RADIUS_MIN) {
+    const label = robot.id.slice(1);
+    pen.font = `700 ${label.length > 2 ? 8.5 : 10.5}px ${palette.font}`;
+    pen.textAlign = "center";
+    pen.fillStyle = palette[robot.belief === "undecided" ? "ink" : "on-colour"];
+    pen.fillText(label, 0, pen.measureText(label).actualBoundingBoxAscent / 2, 15);
+  }
+  return canvas;
+}

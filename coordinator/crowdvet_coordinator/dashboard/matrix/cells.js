@@ -1,0 +1,80 @@
+// How a cell looks. Trust is pale and distrust is strong, so they differ without their hues too.
+
+import { isMistake } from "../model/sheet.js";
+
+const FILLS = { trusted: "trusted-soft", distrusted: "distrusted", undecided: "blank" };
+const SIGNS = {
+  trusted: new Path2D("M.3 .52l.14 .14l.27 -.3"),
+  distrusted: new Path2D("M.35 .35l.3 .3m0 -.3l-.3 .3"),
+};
+const CORNER = new Path2D("M0 0h.52l-.52 .52z");
+const HALF = new Path2D("M0 0h1l-1 1z");
+const SIGNED_SIZE_MIN = 11;
+
+/** A number that stands for all that a cell shows, so that an unchanged cell is not drawn again. */
+export function lookOf(sheet, observer, subject, { layer, showsTruth }) {
+  if (observer === subject) return SELF;
+  const verdict = sheet.verdict(observer, subject, layer);
+  const overturned = layer === "vectors" && sheet.hasVote && sheet.isOverturned(observer, subject);
+  const mistaken = showsTruth && isMistake(verdict, sheet.natures.get(subject));
+  return LOOKS[verdict] | (overturned ? OVERTURNED : 0) | (mistaken ? MISTAKEN : 0);
+}
+
+export const LOOKS = { undecided: 1, trusted: 2, distrusted: 3 };
+export const OVERTURNED = 4;
+export const MISTAKEN = 8;
+const SELF = 16;
+const VERDICTS = ["undecided", ...Object.keys(LOOKS)];
+
+export function paintCell(pen, look, [x, y, width, height], palette) {
+  const verdict = VERDICTS[look & 3];
+  const isLarge = width >= SIGNED_SIZE_MIN;
+  pen.fillStyle = palette[look & MISTAKEN && !isLarge ? "ink" : FILLS[verdict]];
+  if (look === SELF) pen.fillStyle = palette.card;
+  if (!isLarge && !(look & OVERTURNED)) {
+    pen.fillRect(x, y, width, height);
+    return;
+  }
+  pen.save();
+  pen.clearRect(x, y, width, height);
+  pen.beginPath();
+  pen.roundRect(x, y, width, height, isLarge ? width / 7 : 0);
+  pen.clip();
+  pen.fillRect(x, y, width, height);
+  pen.transform(width, 0, 0, height, x, y);
+  if (look & OVERTURNED && (isLarge || !(look & MISTAKEN))) paintCorner(pen, verdict, isLarge, palette);
+  if (isLarge) paintSign(pen, look, verdict, palette);
+  pen.restore();
+  if (isLarge && look & MISTAKEN) paintFrame(pen, [x, y, width, height], palette);
+}
+
+/** The corner keeps the colour of the verdict that the vote overturned. */
+function paintCorner(pen, verdict, isLarge, palette) {
+  pen.fillStyle = palette[verdict === "trusted" ? "distrusted" : "trusted"];
+  pen.fill(isLarge ? CORNER : HALF);
+  if (!isLarge) return;
+  Object.assign(pen, { strokeStyle: palette.card, lineWidth: 0.06 });
+  pen.stroke(new Path2D("M.55 0l-.55 .55"));
+}
+
+function paintSign(pen, look, verdict, palette) {
+  if (look === SELF) {
+    Object.assign(pen, { strokeStyle: palette.path, lineWidth: 0.06 });
+    pen.stroke(new Path2D("M.32 .32l.36 .36"));
+  } else if (verdict in SIGNS) {
+    pen.strokeStyle = palette[verdict === "trusted" ? "trusted" : "on-colour"];
+    pen.lineWidth = 0.09;
+    pen.stroke(SIGNS[verdict]);
+  }
+}
+
+function paintFrame(pen, [x, y, width, height], palette) {
+  const thickness = Math.min(Math.max(2, width / 10), 3.5);
+  const inset = thickness / 2;
+  Object.assign(pen, { strokeStyle: palette.ink, lineWidth: thickness });
+  pen.beginPath();
+  pen.roundRect(x + inset, y + inset, width - thickness, height - thickness, width / 7 - inset / 2);
+  pen.stroke();
+}
+
+export const isSigned = (cellWidth) => cellWidth >= SIGNED_SIZE_MIN;

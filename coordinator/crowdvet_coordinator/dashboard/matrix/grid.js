@@ -1,0 +1,99 @@
+// Where the matrix's rows, columns and labels go.
+
+import { clamp } from "../canvas.js";
+
+const LEFT = 46;
+const TOP = 36;
+const CELL_MAX = 52;
+const STRETCH_MAX = 1.35;
+const GROUP_GAP = 6;
+const NATURES = ["legitimate", "malicious", "disguised"];
+
+export class Grid {
+  /** With the truth shown, the subjects are grouped by it, so a right matrix is two blocks. */
+  constructor(sheet, size, showsTruth) {
+    const groups = showsTruth
+      ? NATURES.map((nature) => [nature, sheet.withNature(nature)])
+      : [["subject", sheet.robots]];
+    this.groups = groups.filter(([, robots]) => robots.length);
+    this.rows = sheet.observers;
+    this.columns = this.groups.flatMap(([, robots]) => robots);
+
+    const gaps = GROUP_GAP * (this.groups.length - 1);
+    const tallest = Math.min((size.height - TOP - 2) / this.rows.length, CELL_MAX);
+    const widest = (size.width - LEFT - gaps - 2) / this.columns.length;
+    this.pitchX = Math.max(Math.min(widest, tallest * STRETCH_MAX, CELL_MAX), 0.5);
+    this.pitchY = clamp(tallest, 0.5, this.pitchX * STRETCH_MAX);
+    if (this.pitchX > 9) this.pitchX = this.pitchY = Math.min(this.pitchX, this.pitchY);
+    const seam = this.pitchX > 22 ? 2 : Number(this.pitchX > 6);
+
+    this.left = LEFT + (size.width - LEFT - gaps - this.pitchX * this.columns.length) / 2;
+    this.top = TOP + (size.height - TOP - this.pitchY * this.rows.length) / 2;
+    const gapsBefore = this.groups.flatMap(([, robots], group) => robots.map(() => group));
+    const span = (start, pitch) => [snap(start), snap(start + pitch) - snap(start) - seam];
+    this.xs = this.columns.map((_, column) =>
+      span(this.left + column * this.pitchX + gapsBefore[column] * GROUP_GAP, this.pitchX),
+    );
+    this.ys = this.rows.map((_, row) => span(this.top + row * this.pitchY, this.pitchY));
+    this.cellWidth = Math.floor(this.pitchX) - seam;
+  }
+
+  /** x, y, width and height of the cells from one [row, column] to another. */
+  box([row, column], [lastRow, lastColumn] = [row, column]) {
+    const [x, y] = [this.xs[column][0], this.ys[row][0]];
+    return [x, y, end(this.xs[lastColumn]) - x, end(this.ys[lastRow]) - y];
+  }
+
+  /** The [row, column] under a point. Either is -1 on the labels; null is outside. */
+  at([x, y]) {
+    if (x > end(this.xs.at(-1)) || y > end(this.ys.at(-1))) return null;
+    const row = this.ys.findLastIndex(([start]) => start <= y);
+    const column = this.xs.findLastIndex(([start]) => start <= x);
+    return row < 0 && column < 0 ? null : [row, column];
+  }
+
+  drawLabels(pen, palette) {
+    Object.assign(pen, { font: `11px ${palette.font}`, fillStyle: palette.muted });
+    const labelWidth = Math.max(...this.columns.map((id) => pen.measureText(id).width));
+    // Without the "r", more columns can have their own label.
+    const isBare = this.pitchX < labelWidth + 3 && this.pitchX >= labelWidth - 3;
+    const room = isBare ? 0 : labelWidth + (this.pitchX < labelWidth + 3 ? 8 : 0);
+    for (const [place, x] of spaced(this.xs, room)) {
+      pen.fillText(this.columns[place].slice(isBare ? 1 : 0), x, this.top - 8);
+    }
+    pen.textAlign = "right";
+    for (const [place, y] of spaced(this.ys, this.pitchY < 11 ? 18 : 0)) {
+      pen.fillText(this.rows[place], this.left - 5, y + 1);
+    }
+    pen.textAlign = "center";
+    this.#drawTitles(pen, palette, labelWidth);
+  }
+
+  #drawTitles(pen, palette, labelWidth) {
+    Object.assign(pen, { font: `600 11px ${palette.font}`, strokeStyle: palette.path, lineWidth: 1 });
+    let first = 0;
+    for (const [title, robots] of this.groups) {
+      const [x, , width] = this.box([0, first], [0, (first += robots.length) - 1]);
+      pen.fillText(title, x + width / 2, this.top - 27, width + GROUP_GAP - 2);
+      pen.stroke(new Path2D(`M${x} ${snap(this.top - 19) + 0.5}h${width}`));
+    }
+    pen.save();
+    pen.translate(this.left - labelWidth - 15, (this.top + end(this.ys.at(-1))) / 2);
+    pen.rotate(-Math.PI / 2);
+    pen.fillText("observer", 0, 0);
+    pen.restore();
+  }
+}
+
+const snap = (value) => Math.round(value * devicePixelRatio) / devicePixelRatio;
+
+const end = ([start, length]) => start + length;
+
+/** The places and middles of as many spans as can be this far apart. */
+function* spaced(spans, room) {
+  let last = -Infinity;
+  for (const [place, [start, length]] of spans.entries()) {
+    const middle = start + length / 2;
+    if (middle - last >= room) yield [place, (last = middle)];
+  }
+}

@@ -1,0 +1,47 @@
+// What the fleet believes of each robot: what most of the other legitimate robots lean to in the
+// round at hand or, while there is no such majority, hold by the verdict in force.
+//
+// This is a summary for the eye. No robot sees it or acts on it.
+
+import { isMistake } from "./sheet.js";
+
+/** The frame's robots, each with its `belief`, `tally`, `nature` and whether it is `mistaken`. */
+export function withBeliefs(robots, sheet) {
+  const judges = robots.filter((robot) => robot.legitimate).length;
+  return robots.map((robot) => {
+    const inRound = robot.site !== null && sheet?.places.has(robot.id);
+    const tally = inRound ? sheet.tally(robot.id) : null;
+    const belief = (tally && majority(tally)) ?? majority(inForce(robot, judges)) ?? "undecided";
+    const outsideRound = robot.legitimate ? "legitimate" : "malicious";
+    const nature = inRound ? sheet.natures.get(robot.id) : outsideRound;
+    return { ...robot, tally, belief, nature, mistaken: isMistake(belief, nature) };
+  });
+}
+
+function inForce(robot, judges) {
+  const itself = Number(robot.legitimate);
+  const trusted = Math.max(robot.trusted_by - itself, 0);
+  const distrusted = robot.distrusted_by;
+  return { trusted, distrusted, undecided: judges - itself - trusted - distrusted };
+}
+
+function majority({ trusted, distrusted, undecided }) {
+  if (trusted > distrusted + undecided) return "trusted";
+  return distrusted > trusted + undecided ? "distrusted" : null;
+}
+
+/** For example "r7: distrusted, offline; in truth malicious (liar)". */
+export function describeRobot(robot, showsTruth) {
+  const states = [robot.belief];
+  if (!robot.online) states.push("offline");
+  else if (!robot.tally) states.push("joins the next round");
+  const truth = `; in truth ${describeNature(robot.nature, robot.attack)}`;
+  const mistake = robot.mistaken ? ", so this is a mistake" : "";
+  return `${robot.id}: ${states.join(", ")}${showsTruth ? truth + mistake : ""}`;
+}
+
+export function describeNature(nature, attack) {
+  if (nature === "legitimate") return nature;
+  const malicious = attack ? `malicious (${attack})` : "malicious";
+  return nature === "disguised" ? `${malicious}, disguised and not scored` : malicious;
+}

@@ -1,0 +1,28 @@
+// A finished round as CSV, one row for each pair. A spreadsheet would read a whole vector, such
+// as 0110, as a number.
+
+import { Sheet, isMistake } from "./sheet.js";
+
+const CSV_FORMAT = 1;
+const HEADER = ["format", "round", "observer", "subject", "verdict", "truth", "attack", "mistake"];
+
+export function roundAsCsv(round) {
+  const sheet = Sheet.stored(round);
+  const rows = sheet.observers.flatMap((observer) =>
+    sheet.robots.map((subject) => {
+      const verdict = observer in round.vectors ? sheet.verdict(observer, subject) : "missing";
+      const nature = sheet.natures.get(subject);
+      const attack = round.attacks[subject] ?? "";
+      const mistake = Number(isMistake(verdict, nature));
+      return [CSV_FORMAT, round.round, observer, subject, verdict, nature, attack, mistake];
+    }),
+  );
+  return [HEADER, ...rows].map((row) => `${row.map(cell).join(",")}\r\n`).join("");
+}
+
+/** An intruder names its own attack, so a text that could be a formula gets an apostrophe. */
+function cell(value) {
+  if (typeof value === "number") return value;
+  const text = /^[\s=+\-@]/.test(value) ? `'${value}` : value;
+  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}

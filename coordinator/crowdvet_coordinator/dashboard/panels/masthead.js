@@ -1,0 +1,76 @@
+// The top of the page: round, phase, progress, and the headline counts.
+
+import { byId, html, set, show, svg } from "../dom.js";
+import { markerIcon } from "../map/markers.js";
+import { count, number } from "../words.js";
+
+const PHASES = {
+  observe: "taking readings",
+  share: "sharing vectors and voting",
+  vet: "taking readings and sharing verdicts",
+};
+
+export function mastheadPanel() {
+  return (view) => {
+    const { status, live, robots } = view;
+    if (!status) return;
+    show(byId("phase"), headline(view));
+    show(byId("step"), detail(view));
+    const share = shareDone(view);
+    set(byId("progress"), { ariaValueNow: String(Math.round(100 * share)) });
+    show(byId("progress"), bar(share, status.protocol === "dcv" ? 2 : 1));
+    const believed = (belief) => robots.filter((robot) => robot.belief === belief).length;
+    show(
+      byId("figures"),
+      ["trusted", "distrusted", "undecided"].map((belief) =>
+        figure(belief, believed(belief), markerIcon({ belief })),
+      ),
+      status.protocol === "dcv" && figure("overturned", live?.countOverturned() ?? 0),
+    );
+    const assurance = status.assurance ? ` ${status.assurance}` : "";
+    show(byId("assurance"), `Protocol ${status.protocol}.${assurance}`);
+  };
+}
+
+function headline({ status, live, summary }) {
+  if (status.state === "disconnected") return "Waiting for the broker";
+  if (status.state === "calibrating") return "Calibrating the window";
+  const paused = status.state === "paused" ? " (paused)" : "";
+  if (!live) return `Waiting for robots${paused}`;
+  if (status.phase) return `Round ${live.round}: ${PHASES[status.phase]}${paused}`;
+  return `Round ${live.round}: ${outcome(summary)}${paused}`;
+}
+
+function outcome(summary) {
+  if (!summary) return "finished";
+  if (summary.cut_short) return "cut short";
+  return summary.correct ? "every vector is right" : "not every vector is right";
+}
+
+function detail({ status, live }) {
+  const offline = status.offline ? `, ${number(status.offline)} offline` : "";
+  if (!live) return `${count(status.online, "robot")} online${offline}`;
+  const isTimed = status.last_step !== null && !live.finished;
+  return `step ${number(status.step)}${isTimed ? ` of ${number(status.last_step)}` : ""}${offline}`;
+}
+
+/** `sequential` has no fixed length, so its progress is the share of pairs that are decided. */
+function shareDone({ status, live, frame }) {
+  if (!live) return 0;
+  if (live.finished && !live.cutShort) return 1;
+  if (status.last_step !== null) return Math.min(status.step / status.last_step, 1);
+  const { progress } = frame.board;
+  const undecided = progress.map((point) => point[3]);
+  return undecided[0] ? 1 - undecided.at(-1) / undecided[0] : 0;
+}
+
+/** One track for each phase. */
+function bar(share, phases) {
+  return Array.from({ length: phases }, (_, phase) => {
+    const filled = Math.min(Math.max(share * phases - phase, 0), 1);
+    return svg("svg", {}, svg("rect", { width: `${(100 * filled).toFixed(1)}%`, height: "100%" }));
+  });
+}
+
+const figure = (name, value, icon) =>
+  html("div", { id: `${name}-count` }, html("dt", {}, name), html("dd", {}, icon, number(value)));

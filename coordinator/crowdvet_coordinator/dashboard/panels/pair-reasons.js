@@ -1,0 +1,111 @@
+// Why one robot thinks what it does of another: its readings, who said what, and the outcome.
+
+import { html, svg } from "../dom.js";
+import { markerIcon } from "../map/markers.js";
+import { describeNature } from "../model/beliefs.js";
+import { isMistake } from "../model/sheet.js";
+import { count } from "../words.js";
+
+const NOUNS = { trusted: "trust", distrusted: "distrust" };
+
+export function pairReasons({ sheet, accounts, selection, robots, showsTruth }) {
+  const { observer, subject } = selection;
+  const verdict = sheet.verdict(observer, subject);
+  const grounds = accounts?.get(observer)?.get(subject);
+  const nature = sheet.natures.get(subject);
+  const attack = robots.find((robot) => robot.id === subject)?.attack;
+  const isSettled = sheet.finished || sheet.protocol === "sequential";
+  const chip = (robot) => voterChip(robot, subject, sheet, showsTruth);
+  return [
+    grounds && part("Its own readings", readings(grounds, sheet)),
+    grounds && sheet.protocol !== "individual" && part("Who said what", votes(grounds, sheet, chip)),
+    part(
+      isSettled ? "Verdict" : "Leaning, not yet a verdict",
+      html("p", { class: "outcome" }, verdictTag(verdict), grounds && why(grounds, verdict)),
+      showsTruth &&
+        html(
+          "p",
+          {},
+          `In truth ${subject} is ${describeNature(nature, attack)}.`,
+          isMistake(verdict, nature) && html("strong", {}, " This is a mistake."),
+        ),
+    ),
+    html(
+      "p",
+      { class: "chips" },
+      [observer, subject].map((robot) =>
+        html("button", { type: "button", "data-subject": robot }, `About ${robot}`),
+      ),
+    ),
+  ];
+}
+
+const part = (title, ...content) =>
+  html("section", { "data-key": title }, html("h3", {}, title), content);
+
+export const verdictTag = (verdict) =>
+  html("span", { class: "verdict" }, markerIcon({ belief: verdict }), verdict);
+
+function readings({ readings: taken, mean, interim }, sheet) {
+  const byDefault = interim === "distrusted" && (mean === null || mean >= 0.5);
+  let upshot = `Alone, that points to ${NOUNS[interim]}.`;
+  if (interim === "undecided") upshot = taken ? "Alone, that does not settle it." : "";
+  else if (byDefault && sheet.protocol !== "sequential") upshot = "Too few, which means distrust.";
+  if (!taken) return html("p", {}, `No readings. ${upshot}`);
+  return [html("p", {}, `${count(taken, "reading")}, mean ${mean.toFixed(2)}. ${upshot}`), gauge(mean)];
+}
+
+function gauge(mean) {
+  const label = (x, anchor, text) => svg("text", { x, y: 31, "text-anchor": anchor }, text);
+  return svg(
+    "svg",
+    { class: "gauge", "aria-hidden": "true" },
+    svg("rect", { class: "distrusted", y: 6, width: "50%", height: 6 }),
+    svg("rect", { class: "trusted", x: "50%", y: 6, width: "50%", height: 6 }),
+    svg("circle", { cx: `${100 * mean}%`, cy: 9, r: 6 }),
+    label(0, "start", "0 malicious"),
+    label("50%", "middle", "0.5"),
+    label("100%", "end", "legitimate 1"),
+  );
+}
+
+function votes({ votes: { trust, distrust } }, sheet, chip) {
+  if (!trust.length && !distrust.length) {
+    const isEarly = sheet.protocol === "dcv" && !sheet.hasVote && !sheet.finished;
+    return html("p", {}, isEarly ? "The vote has not begun." : "Nobody's word has counted.");
+  }
+  const side = (voters, noun) =>
+    html(
+      "div",
+      { class: "side", id: `said-${noun}` },
+      html("span", {}, html("b", {}, voters.length), ` said ${noun}`),
+      html("span", { class: "chips" }, voters.map(chip)),
+    );
+  return [side(trust, "trust"), side(distrust, "distrust")];
+}
+
+/** A legitimate voter leads on to its own reasons. */
+function voterChip(voter, subject, sheet, showsTruth) {
+  const nature = sheet.natures.get(voter);
+  const isExposed = showsTruth && nature !== "legitimate";
+  const isPair = nature === "legitimate" && voter !== subject;
+  const leadsTo = isPair ? { "data-observer": voter, "data-subject": subject } : {};
+  return html(
+    "button",
+    { type: "button", "data-key": voter, "data-subject": voter, ...leadsTo },
+    voter,
+    isExposed && html("i", {}, ` ${nature}`),
+  );
+}
+
+function why({ basis, interim, votes: { trust, distrust } }, verdict) {
+  if (verdict === "undecided") return "It does not have the evidence to decide.";
+  if (basis === "word") return "It takes the word of robots that it trusts.";
+  if (basis === "too_few_readings") return "A robot must gain nothing by hiding.";
+  if (basis === "readings" || trust.length + distrust.length === 0) return "By its own readings.";
+  const [won, lost] = verdict === "trusted" ? [trust, distrust] : [distrust, trust];
+  const score = `${won.length} to ${lost.length}`;
+  const tie = won.length === lost.length ? ", and a tie means trust" : "";
+  const overturns = interim !== "undecided" && interim !== verdict;
+  return overturns ? `The vote overturns its readings, ${score}${tie}.` : `By vote, ${score}${tie}.`;
+}

@@ -1,0 +1,68 @@
+// The card that says why: it opens in place of the list of robots when something is chosen.
+
+import { byId, changeDetector, html, onButton, set, show } from "../dom.js";
+import { Inquiry } from "../link/inquiry.js";
+import { VERBS } from "../words.js";
+import { pairReasons } from "./pair-reasons.js";
+import { observersShown, robotReasons } from "./robot-reasons.js";
+
+export function reasonsPanel(update, state) {
+  const inquiry = new Inquiry(update);
+  const isNewSelection = changeDetector();
+  const isNewRun = changeDetector();
+  let opener = null;
+
+  const close = () => update({ selection: null });
+  byId("close-reasons").onclick = close;
+  addEventListener("keydown", (event) => event.key === "Escape" && state.selection && close());
+  onButton(byId("reasons"), ({ observer, subject, page }) =>
+    update({ selection: { observer, subject, page: Number(page ?? 0) } }),
+  );
+
+  /** Focus goes in with the card only if its place was lost, and returns when the card closes. */
+  function swapCards(selection) {
+    const focused = document.activeElement;
+    const losesFocus = Boolean(focused.closest("#roster-card, #reasons-card"));
+    if (selection && !focused.closest("#reasons-card")) opener = focused;
+    byId("reasons-card").hidden = !selection;
+    byId("roster-card").classList.toggle("covered", Boolean(selection));
+    byId("reasons").scrollTop = 0;
+    if (losesFocus) (selection ? byId("reasons-title") : opener)?.focus({ preventScroll: true });
+  }
+
+  return (view) => {
+    const { selection, sheet, status, frame } = view;
+    if (isNewRun(frame?.run)) inquiry.forget();
+    if (isNewSelection(selection)) swapCards(selection);
+    if (!selection) return;
+    const { observer, subject } = selection;
+    const isPair = Boolean(sheet?.observers.includes(observer) && sheet.places.has(subject));
+    const observers = isPair ? [observer] : observersShown(sheet, selection);
+    const areKept = !sheet?.finished || sheet.round === status.last_round?.round;
+    if (!observers.length || !areKept) inquiry.forget();
+    else if (!view.fault) inquiry.keepUp(sheet, observers, { paused: status.state === "paused" });
+
+    // The verdicts are those of the moment of asking, so that they agree with their reasons.
+    const { answer } = inquiry;
+    const asOf = { ...view, sheet: answer?.sheet ?? sheet, accounts: answer?.accounts };
+    const verb = isPair && VERBS[asOf.sheet.verdict(observer, subject)];
+    show(byId("reasons-title"), isPair ? `Why ${observer} ${verb} ${subject}` : `Robot ${subject}`);
+    set(byId("reasons"), { ariaBusy: String(observers.length > 0 && areKept && !answer) });
+    show(
+      byId("reasons"),
+      isPair ? pairReasons(asOf) : robotReasons(asOf, observers),
+      observers.length > 0 && html("p", { class: "muted" }, source(sheet, answer, areKept)),
+    );
+  };
+}
+
+function source(sheet, answer, areKept) {
+  if (sheet.cutShort) return `Round ${sheet.round} was cut short, and has no verdicts.`;
+  if (!areKept) return "Readings and votes are kept for the last finished round only.";
+  if (!answer) return "Asking…";
+  if (answer.fault) return `No reasons, because ${answer.fault}.`;
+  const { finished, round, step } = answer.sheet;
+  const when = finished ? `the end of round ${round}` : `step ${step} of round ${round}`;
+  const silent = [...answer.accounts].filter(([, account]) => !account).map(([robot]) => robot);
+  return `As of ${when}.${silent.length ? ` No account from ${silent.join(", ")}.` : ""}`;
+}

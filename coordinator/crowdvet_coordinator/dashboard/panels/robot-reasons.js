@@ -1,0 +1,92 @@
+// Why the fleet believes what it does of one robot: a row for each observer, a few at a time.
+
+import { cells, html, table } from "../dom.js";
+import { markerIcon } from "../map/markers.js";
+import { describeNature } from "../model/beliefs.js";
+import { ATTACKS, count } from "../words.js";
+import { verdictTag } from "./pair-reasons.js";
+import { tallyBar } from "./roster.js";
+
+const PAGE_OBSERVERS = 8;
+
+const othersIn = (sheet, subject) =>
+  sheet?.places.has(subject) ? sheet.observers.filter((observer) => observer !== subject) : [];
+
+export function observersShown(sheet, { subject, page = 0 }) {
+  const others = othersIn(sheet, subject);
+  const first = page * PAGE_OBSERVERS < others.length ? page * PAGE_OBSERVERS : 0;
+  return others.slice(first, first + PAGE_OBSERVERS);
+}
+
+export function robotReasons(view, observers) {
+  const { sheet, accounts, robots, siteMap, selection, showsTruth } = view;
+  const { subject } = selection;
+  const robot = robots.find(({ id }) => id === subject);
+  return [
+    robot ? standing(robot, siteMap, showsTruth) : html("p", {}, "It is not in the fleet now."),
+    observers.length > 0 &&
+      html(
+        "section",
+        {},
+        html("h3", {}, `What the others say in round ${sheet.round}`),
+        tallyBar(sheet.tally(subject)),
+        table(
+          ["Robot", "Readings", "Mean", "Votes", "Says"],
+          observers.map((observer) => row(sheet, observer, subject, accounts?.get(observer))),
+        ),
+        pager(othersIn(sheet, subject), observers, subject),
+      ),
+  ];
+}
+
+function standing(robot, siteMap, showsTruth) {
+  const { trusted_by: trust, distrusted_by: distrust, nature, attack } = robot;
+  const site = siteMap.sites[robot.site];
+  const where = site ? ["At site ", html("bdi", {}, site.name)] : "Joins the next round";
+  const inForce = `trusted by ${count(trust, "robot")}, distrusted by ${distrust}`;
+  const habit = Object.hasOwn(ATTACKS, attack) && ` ${ATTACKS[attack]}.`;
+  return html(
+    "section",
+    {},
+    html("p", { class: "outcome" }, verdictTag(robot.belief), robot.online ? where : "Offline"),
+    html("p", {}, `Verdicts in force: ${trust + distrust ? inForce : "none, so nobody trusts it"}.`),
+    showsTruth &&
+      html(
+        "p",
+        {},
+        `In truth ${describeNature(nature, attack)}.`,
+        habit,
+        robot.mistaken && html("strong", {}, " The fleet is mistaken."),
+      ),
+  );
+}
+
+function row(sheet, observer, subject, account) {
+  const grounds = account?.get(subject);
+  const verdict = sheet.verdict(observer, subject);
+  const { trust = [], distrust = [] } = grounds?.votes ?? {};
+  const link = { type: "button", class: "link", "data-observer": observer, "data-subject": subject };
+  return html(
+    "tr",
+    { "data-key": observer },
+    cells(
+      html("button", link, observer),
+      grounds?.readings ?? "–",
+      grounds?.mean?.toFixed(2) ?? "–",
+      trust.length + distrust.length ? `${trust.length} ✓ ${distrust.length} ✕` : "–",
+      html("span", { role: "img", "aria-label": verdict }, markerIcon({ belief: verdict })),
+    ),
+  );
+}
+
+function pager(others, shown, subject) {
+  if (others.length <= PAGE_OBSERVERS) return null;
+  const first = others.indexOf(shown[0]);
+  const pages = Math.ceil(others.length / PAGE_OBSERVERS);
+  const turn = (by, text) => {
+    const page = (first / PAGE_OBSERVERS + by + pages) % pages;
+    return html("button", { type: "button", "data-subject": subject, "data-page": page }, text);
+  };
+  const range = `${first + 1} to ${first + shown.length} of ${others.length}`;
+  return html("p", { class: "chips" }, turn(-1, "Previous"), turn(1, "Next"), range);
+}

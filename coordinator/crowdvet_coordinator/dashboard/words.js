@@ -1,0 +1,40 @@
+// Numbers and terms as the page says them.
+
+const NUMBERS = new Intl.NumberFormat("en");
+
+export const number = (value) => NUMBERS.format(value);
+
+export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
+
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+/** The first few names, and how many more there are. */
+export function few(names, most = 4) {
+  const rest = names.length - most;
+  return names.slice(0, most).join(", ") + (rest > 0 ? ` and ${number(rest)} more` : "");
+}
+
+export const VERBS = {
+  trusted: "trusts",
+  distrusted: "distrusts",
+  undecided: "is undecided on",
+};
+
+export const ATTACKS = {
+  liar: "Reports the inverse of the truth",
+  framer: "Tells the truth, except against one victim",
+  "two-faced": "Lies in one step and tells the truth in the next",
+  random: "Reports coin tosses",
+  mute: "Reports nothing",
+  stalker: "A liar that follows one victim",
+  shy: "A liar that avoids being read, then comes to vote",
+  hider: "A liar that avoids everyone",
+  sybil: "One machine posing as several liars",
+  insider: "Reads as legitimate, and lies",
+  sleeper: "Reads as legitimate at first, then turns liar",
+  forger: "Sends under another's name",
+  replayer: "Sends old messages again",
+  garbler: "Sends junk",
+  flooder: "Sends far too much",
+  staller: "Answers as late as it can",
+};
