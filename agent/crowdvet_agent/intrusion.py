@@ -2,7 +2,7 @@
 
 from crowdvet.net.enrolment import AttackClaim
 from crowdvet.net.messages import Briefing, Step
-from crowdvet.world.attack import Attack, Intel
+from crowdvet.world.attack import Intel
 from crowdvet.world.attacks import load_attack
 from crowdvet_agent.participation import Participation, Turn
 from crowdvet_agent.station import Station
@@ -16,7 +16,7 @@ def claim_for(name: str) -> AttackClaim:
 
 
 class Intrusion(Participation):
-    def __init__(self, station: Station, briefing: Briefing, attack: type[Attack]) -> None:
+    def __init__(self, station: Station, briefing: Briefing, attack: str) -> None:
         super().__init__(station, briefing)
         if briefing.secrets is None:
             raise ValueError("an intruder's briefing has no secrets")
@@ -28,7 +28,7 @@ class Intrusion(Participation):
             seed=briefing.secrets.seed,
             disguised=briefing.secrets.disguised,
         )
-        self._attack = attack(self.intel)
+        self._attack = load_attack(attack)(self.intel)
 
     def think(self, step: Step) -> Turn:
         talking = step.step > 0 and self.briefing.rules.phase_at(step.step) != "observe"

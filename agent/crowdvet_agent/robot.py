@@ -1,6 +1,7 @@
 """One enrolled robot: it checks the coordinator's word, and takes part in the round at hand."""
 
 from collections.abc import Callable
+from functools import partial
 
 from crowdvet.net.enrolment import Welcome
 from crowdvet.net.envelope import RejectedError, by_kind, seal, unwrap
@@ -114,9 +115,7 @@ def _part_for(attack: str | None) -> Callable[[Station, Briefing], Participation
     if attack is None:
         return Vetting
     # Only here, so that a legitimate robot's process never loads the world.
-    from crowdvet.world.attacks import load_attack
     from crowdvet_agent.intrusion import Intrusion
     from crowdvet_agent.wire_attacks import WIRE_ATTACKS
 
-    part, behaviour = WIRE_ATTACKS.get(attack, Intrusion), load_attack(attack)
-    return lambda station, briefing: part(station, briefing, behaviour)
+    return partial(WIRE_ATTACKS.get(attack, Intrusion), attack=attack)
