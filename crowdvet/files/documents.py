@@ -16,6 +16,7 @@ from crowdvet.errors import InputError
 from crowdvet.files.text import TextFile, quoted
 
 _YAML_NULLS = ("", "~", "null", "Null", "NULL")
+_CHARACTERS_PER_VALUE = 16
 
 
 class YamlList(list[Any]):
@@ -98,7 +99,7 @@ class _Open:
 class _YamlBuilder:
     def __init__(self, file: TextFile) -> None:
         self._file = file
-        self._values = 0
+        self._values = self._aliased = 0
         self._anchors: dict[str | None, tuple[object, int]] = {}
         self.open = [_Open(None, 1, 0)]
 
@@ -106,8 +107,9 @@ class _YamlBuilder:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _YAML_NULLS else event.value
-            self._anchors[event.anchor] = (value, 1)
-            self._add(value, 1, line)
+            size = 1 + len(event.value) // _CHARACTERS_PER_VALUE
+            self._anchors[event.anchor] = (value, size)
+            self._add(value, size, line)
         elif isinstance(event, yaml.CollectionStartEvent):
             if len(self.open) > limits.DOCUMENT_DEPTH_MAX:
                 raise too_deep(self._file, line)
@@ -123,7 +125,14 @@ class _YamlBuilder:
             if event.anchor not in self._anchors:
                 cause = f"the alias {quoted(event.anchor)} names nothing that is complete above it"
                 raise self._file.error(cause, line)
-            self._add(*self._anchors[event.anchor], line)
+            self._repeat(*self._anchors[event.anchor], line)
+
+    def _repeat(self, value: object, size: int, line: int) -> None:
+        self._aliased += size
+        if self._aliased > limits.YAML_ALIASED_VALUES_MAX:
+            cause = f"its aliases repeat more than the limit of {limits.YAML_ALIASED_VALUES_MAX:,}"
+            raise self._file.error(f"{cause} values", line)
+        self._add(value, size, line)
 
     def _add(self, value: object, size: int, line: int) -> None:
         self._values += size

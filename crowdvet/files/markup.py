@@ -18,6 +18,7 @@ from crowdvet.files.text import TextFile
 # The text is already decoded, whatever it declares; and a DTD that is only named is not needed.
 _PREAMBLE = re.compile(r"<\?xml\s[^>]{0,200}>|<!DOCTYPE\s[^>\[]{0,400}>")
 _HEAD_CHARACTERS = 4_096
+_VALUES_PER_ELEMENT = 4
 
 
 @dataclass(slots=True)
@@ -40,10 +41,8 @@ class Element:
 
 
 def parse_xml(file: TextFile) -> Element:
-    if (
-        file.text.count("<") - file.text.count("</") + file.text.count("=")
-        > limits.DOCUMENT_VALUES_MAX
-    ):
+    elements = file.text.count("<") - file.text.count("</")
+    if _VALUES_PER_ELEMENT * elements + file.text.count("=") > limits.DOCUMENT_VALUES_MAX:
         raise too_many_values(file)
     head = _PREAMBLE.sub(lambda found: "\n" * found[0].count("\n"), file.text[:_HEAD_CHARACTERS])
     parser = DefusedExpatParser(forbid_dtd=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from crowdvet import limits
 from crowdvet.errors import InputError
 from crowdvet.files.documents import YamlList
 from crowdvet.files.text import TextFile, quoted
@@ -42,6 +43,8 @@ class Part:
             return []
         if not isinstance(self.value, list):
             raise self.error("expected a list")
+        if len(self.value) > limits.DOCUMENT_LIST_ITEMS_MAX:
+            raise self.error(f"more items than the limit of {limits.DOCUMENT_LIST_ITEMS_MAX:,}")
         return [self.at(index) for index in range(len(self.value))]
 
     def entries(self) -> dict[str, "Part"]:

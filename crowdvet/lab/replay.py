@@ -6,16 +6,12 @@ is malicious, which is drawn anew for each trial, the readings, and lost or late
 
 import time
 from collections.abc import Iterator, Sequence
-from statistics import fmean
-from typing import NamedTuple
 
-import numpy as np
 from pydantic import BaseModel, Field
 
 from crowdvet.errors import InputError
 from crowdvet.lab.replay_round import Encounter, RecordedRound, rows_of
 from crowdvet.protocol.rules import Rules
-from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
 from crowdvet.scenario import Scenario
 from crowdvet.world.attack import Attack
 from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS, WIRE_ATTACKS, load_attack
@@ -43,12 +39,6 @@ class PairShares(Shares):
 
     legitimate: Shares = Field(description="Over the pairs whose subject is legitimate.")
     malicious: Shares = Field(description="Over the pairs whose subject is malicious.")
-
-
-class Trial(NamedTuple):
-    round: Round
-    """Robot r1 is the first of the trace's `names`, and so on."""
-    pairs: PairShares
 
 
 class Replay:
@@ -89,8 +79,8 @@ class Replay:
             notes.append("the window takes the whole trace, so no vector is ever shared")
         return tuple(notes)
 
-    def trial(self, number: int = 1) -> Trial:
-        """Trial `number`, from 1: a function of the seed and that number alone."""
+    def trial(self, number: int = 1) -> Round:
+        """A function of the seed and `number` alone. r1 is the first of the trace's names."""
         started = time.perf_counter()
         roster = self._roster(number)
         world = World(self._setting, roster, number)
@@ -115,7 +105,7 @@ class Replay:
         )
         game.play(self._encounters(roster, number))
         vectors = {roster[robot].id: vetter.verdict for robot, vetter in game.vetters.items()}
-        result = score_round(
+        return score_round(
             roster,
             vectors,
             self.rules,
@@ -124,7 +114,6 @@ class Replay:
             steps=game.steps,
             seconds=time.perf_counter() - started,
         )
-        return Trial(result, pair_shares(result))
 
     def _roster(self, number: int) -> list[Member]:
         scenario = self._setting.scenario
@@ -151,37 +140,6 @@ class Replay:
                 yield step, first, second, seems[second][bits % LEVELS]
             if observes[second]:
                 yield step, second, first, seems[first][(bits >> LEVEL_BITS) % LEVELS]
-
-
-def pair_shares(result: Round) -> PairShares:
-    """The shares of a round's verdicts, leaving out each robot's trust in itself."""
-    verdicts = np.array([list(vector) for vector in result.vectors.values()])
-    others = np.array([list(result.robots)]) != np.array([list(result.vectors)]).T
-    legitimate = np.array(list(result.truth)) == TRUSTED
-
-    def shares(chosen: np.ndarray) -> Shares:
-        trusted, distrusted, undecided = (
-            float(np.sum(chosen == verdict) / max(chosen.size, 1))
-            for verdict in (TRUSTED, DISTRUSTED, UNDECIDED)
-        )
-        return Shares(trusted=trusted, distrusted=distrusted, undecided=undecided)
-
-    return PairShares(
-        **shares(verdicts[others]).model_dump(),
-        legitimate=shares(verdicts[others & legitimate]),
-        malicious=shares(verdicts[others & ~legitimate]),
-    )
-
-
-def mean_shares(trials: Sequence[PairShares]) -> PairShares:
-    def mean(parts: Sequence[Shares]) -> dict[str, float]:
-        return {key: fmean(getattr(part, key) for part in parts) for key in Shares.model_fields}
-
-    return PairShares(
-        **mean(trials),
-        legitimate=Shares(**mean([trial.legitimate for trial in trials])),
-        malicious=Shares(**mean([trial.malicious for trial in trials])),
-    )
 
 
 def _check_attacks(names: Sequence[str]) -> None:

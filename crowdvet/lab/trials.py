@@ -100,8 +100,7 @@ def play_interpreted(
 def _player(setting: Setting, rules: Rules) -> Callable[[int], Round]:
     if setting.trace is None:
         return lambda number: play_round(setting, rules, number)
-    replay = Replay(setting)
-    return lambda number: replay.trial(number).round
+    return Replay(setting).trial
 
 
 _play: Callable[[int], Round]

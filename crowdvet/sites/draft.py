@@ -43,6 +43,9 @@ class Draft:
             raise self.file.error("a vertex has no id", where)
         if key in self._indices:
             raise self.file.error(f"two vertices have the id {quoted(key)}", where)
+        if len(self._vertices) == limits.MAP_VERTICES_MAX:
+            cause = f"more vertices than the limit of {limits.MAP_VERTICES_MAX:,}"
+            raise self.file.error(cause, where)
         self._indices[key] = len(self._vertices)
         self._vertices.append(vertex)
 

@@ -17,11 +17,30 @@ def parsed(parse, folder, text):
     return parse(open_text(saved(folder, text), 2**20))
 
 
-def test_yaml_aliases_count_at_their_full_size(tmp_path, peak_bytes):
-    laughs = [f"a{k + 1}: &a{k + 1} [{', '.join([f'*a{k}'] * 9)}]" for k in range(12)]
-    path = saved(tmp_path, "\n".join(["a0: &a0 [ha]", *laughs, "levels: *a12"]))
-    assert "more values than the limit" in complaint(load_map, path)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a0: &a0 [ha]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(12)),
+        f"a: &a {'x' * 100_000}\nb: [{'*a, ' * 20_000}]\n",
+    ],
+    ids=["aliases of aliases", "one long text"],
+)
+def test_yaml_aliases_count_at_their_full_size(tmp_path, peak_bytes, text):
+    path = saved(tmp_path, text + "levels: {}")
+    assert "its aliases repeat more than the limit" in complaint(load_map, path)
     assert peak_bytes() < 2**26
+
+
+@pytest.mark.parametrize(
+    ("start", "item", "count", "end"),
+    [
+        ("<a>", "<b/>", 600_000, "</a>"),
+        ("[", "0,", 2_000_001, "0]"),
+        ('{"nodes":[', "0,", 500_000, "0]}"),
+    ],
+)
+def test_a_flood_of_small_values_is_refused(tmp_path, start, item, count, end):
+    assert "than the limit of" in complaint(load_map, saved(tmp_path, start + item * count + end))
 
 
 def test_a_yaml_alias_cannot_hold_itself(tmp_path):

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 from crowdvet.errors import InputError
-from crowdvet.lab.replay import Replay, mean_shares
+from crowdvet.lab.outcomes import outcome_of
+from crowdvet.lab.replay import Replay
 from crowdvet.lab.stepwise import play_round
 from crowdvet.scenario import load_scenario
 from crowdvet.world.physics import World
 from crowdvet.world.setting import load_setting
 from crowdvet.world.traces import Trace
+from tests.support.command import crowdvet_json
 from tests.support.needs import shared
 from tests.support.saving import saved
 
@@ -48,23 +50,24 @@ def test_a_recorded_walk_gives_the_vectors_of_the_walk_itself(protocol, attack, 
     for seed in range(3):
         seeded = replace(setting, scenario=setting.scenario.model_copy(update={"seed": seed}))
         replay = Replay(replace(seeded, trace=recording(seeded, 260)))
-        replayed, walked = replay.trial(1).round, play_round(seeded, replay.rules)
+        replayed, walked = replay.trial(1), play_round(seeded, replay.rules)
         assert (replayed.vectors, replayed.steps) == (walked.vectors, walked.steps)
 
 
 def test_robots_that_hardly_meet_stay_undecided(tmp_path):
-    replay = replay_of(saved(tmp_path, CLIQUE), protocol="sequential", epsilon=0.5, malicious=0)
-    trial = replay.trial()
-    assert (trial.round.vectors["r1"], trial.round.vectors["r5"]) == ("1111??", "????1?")
-    assert (trial.pairs.trusted, trial.pairs.distrusted, trial.pairs.undecided) == (0.4, 0, 0.6)
-    assert not trial.round.correct
+    options = ["--protocol", "sequential", "--epsilon", 0.5, "--malicious", 0, "--trials", 2]
+    found = crowdvet_json("simulate", "--trace", saved(tmp_path, CLIQUE), *options)
+    vectors, pairs = found["first"]["vectors"], found["pairs"]
+    assert (vectors["r1"], vectors["r5"]) == ("1111??", "????1?")
+    assert (pairs["trusted"], pairs["distrusted"], pairs["undecided"]) == (0.4, 0, 0.6)
+    assert found["success_rate"] == 0
 
 
 def test_a_trial_depends_on_its_seed_and_number_alone(tmp_path):
     replay = replay_of(saved(tmp_path, CLIQUE), malicious=2)
     copy = pickle.loads(pickle.dumps(replay))
-    trials = [replay.trial(number).round for number in range(1, 6)]
-    assert copy.trial(4).round.vectors == trials[3].vectors
+    trials = [replay.trial(number) for number in range(1, 6)]
+    assert copy.trial(4).vectors == trials[3].vectors
     assert len({trial.truth for trial in trials}) > 1
 
 
@@ -72,7 +75,7 @@ def test_a_trial_depends_on_its_seed_and_number_alone(tmp_path):
     ("options", "malicious"), [({}, 2), ({"malicious": 5}, 5), ({"legitimate": 5}, 1)]
 )
 def test_the_trace_fixes_the_size_of_the_team(tmp_path, options, malicious):
-    truth = replay_of(saved(tmp_path, CLIQUE), **options).trial().round.truth
+    truth = replay_of(saved(tmp_path, CLIQUE), **options).trial().truth
     assert (len(truth), truth.count("0")) == (6, malicious)
 
 
@@ -93,8 +96,8 @@ def test_what_a_trace_cannot_do(tmp_path, options, cause):
 def test_on_the_office_trace_sequential_trusts_more_and_errs_less_than_dcv():
     path = shared("data/contacts/workplace_InVS15_tij.dat.gz")
     dcv, sequential = (
-        mean_shares([replay_of(path, protocol=protocol).trial().pairs])
-        for protocol in ("dcv", "sequential")
+        outcome_of(replay_of(path, protocol=protocol).trial()) for protocol in ("dcv", "sequential")
     )
-    assert dcv.legitimate.trusted < 0.2 < 0.6 < sequential.legitimate.trusted
-    assert sequential.malicious.trusted == sequential.legitimate.distrusted == 0
+    assert sequential.column("legitimate_trusted") > 3 * dcv.column("legitimate_trusted")
+    assert dcv.wrong
+    assert not sequential.wrong

@@ -21,7 +21,6 @@ _LOOSE_ENDS = [
     *[(f"{kind}1", f"{kind}2") for kind in ("v", "n", *_KINDS[1:])],
     *[(f"{kind}a", f"{kind}b") for kind in _KINDS[1:]],
 ]
-_NAMES_MAX = 10 * limits.SITES_MAX  # The largest piece alone may still be within the limit.
 
 Link = tuple[int, int, int]
 
@@ -54,7 +53,7 @@ def _form(ends: list[tuple[str, str]]) -> Form:
 
 
 def _paths(file: TextFile, table: Table) -> tuple[list[str], list[Link]]:
-    names = Names(file, "site", _NAMES_MAX)
+    names = Names(file, "site", limits.MAP_VERTICES_MAX)
     paths = []
     for line, (start, end) in table:
         paths.append((names.index(start, line), names.index(end, line), line))
