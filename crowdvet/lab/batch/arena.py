@@ -67,7 +67,6 @@ class Arena(NamedTuple):
     seed: int
     last_step: int
     last_reading_step: int
-    first_report_step: int
     min_readings: int
     shy_quota: int
     loss_bar: int
@@ -122,7 +121,6 @@ def build_arena(setting: Setting, rules: Rules, roster: Sequence[Member], seed: 
         seed=seed,
         last_step=rules.last_step,
         last_reading_step=window or rules.last_step,
-        first_report_step=(window or 0) + 1,
         min_readings=rules.min_readings,
         shy_quota=shy_quota(rules, len(roster)),
         loss_bar=math.ceil(setting.scenario.loss * 2**32),

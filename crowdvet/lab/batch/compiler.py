@@ -18,7 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without the runtime (`_nrt`) no references are counted, which would cost more than the work.
 _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _SHARED_SOURCES = (
-    *(f"lab/batch/{name}.py" for name in ("arena", "compiler", "draws", "motion", "tally")),
+    *(f"lab/batch/{name}.py" for name in ("arena", "compiler", "draws", "motion")),
+    *(f"lab/batch/{name}.py" for name in ("tally", "windowed")),
     *(f"world/{name}.py" for name in ("attacks", "dice", "steering")),
 )
 

@@ -57,24 +57,33 @@ def play(arena: Arena, floor: Floor, minds: Minds, first_round: int, results: Ar
     """Play a round for each row of `results`. The last one's verdicts stay in `minds`."""
     for trial in range(len(results)):
         key = round_key(arena.seed, first_round + trial)
-        place(arena, floor, key)
-        forget(minds)
-        awaited = 0
-        for step in range(1, arena.last_step + 1):
-            if arena.halt[0]:
-                return
-            advance(arena, floor, key, step)
-            if step <= arena.last_reading_step:
-                observe(arena, floor, minds, key, step)
-            else:
-                awaited -= _listen(arena, floor, minds, key, step)
-            if step == arena.last_reading_step:
-                awaited = judge_alone(arena, minds)
-            if step >= arena.last_reading_step and not awaited:
-                break  # Nothing that is still to come can change a vote.
-        for row in range(len(arena.legitimate)):
-            vote(arena, minds, key, row)
+        play_one(arena, floor, minds, key, arena.last_reading_step, arena.last_step)
+        if arena.halt[0]:
+            return
         score(arena, minds.verdicts, arena.last_step, results[trial])
+
+
+@part
+def play_one(
+    arena: Arena, floor: Floor, minds: Minds, key: Word, window: int, last_step: int
+) -> None:
+    place(arena, floor, key)
+    forget(minds)
+    awaited = 0
+    for step in range(1, last_step + 1):
+        if arena.halt[0]:
+            return
+        advance(arena, floor, key, step)
+        if step <= window:
+            observe(arena, floor, minds, key, step)
+        else:
+            awaited -= _listen(arena, floor, minds, key, step, window)
+        if step == window:
+            awaited = _judge_alone(arena, minds)
+        if step >= window and not awaited:
+            break  # Nothing that is still to come can change a vote.
+    for row in range(len(arena.legitimate)):
+        _vote(arena, minds, key, row)
 
 
 @part
@@ -106,7 +115,7 @@ def observe(arena: Arena, floor: Floor, minds: Minds, key: Word, step: int) -> N
 
 
 @part
-def judge_alone(arena: Arena, minds: Minds) -> int:
+def _judge_alone(arena: Arena, minds: Minds) -> int:
     """Form the interim vectors. Returns how many ballots the robots now wait for."""
     awaited = 0
     for row in range(len(arena.legitimate)):
@@ -126,10 +135,10 @@ def judge_alone(arena: Arena, minds: Minds) -> int:
 
 
 @part
-def _listen(arena: Arena, floor: Floor, minds: Minds, key: Word, step: int) -> int:
+def _listen(arena: Arena, floor: Floor, minds: Minds, key: Word, step: int, window: int) -> int:
     """Take the reports that arrive in this step, oldest first. Returns how many count."""
     heard = 0
-    for sent in range(max(step - arena.delay, arena.first_report_step), step + 1):
+    for sent in range(max(step - arena.delay, window + 1), step + 1):
         then = uint64(sent & (len(floor.sites) - 1))
         for row in range(len(arena.legitimate)):
             me = arena.legitimate[row]
@@ -148,7 +157,7 @@ def _listen(arena: Arena, floor: Floor, minds: Minds, key: Word, step: int) -> i
 
 
 @part
-def vote(arena: Arena, minds: Minds, key: Word, row: int) -> None:
+def _vote(arena: Arena, minds: Minds, key: Word, row: int) -> None:
     robots, voters = len(arena.truth), 1
     for subject in range(robots):
         minds.votes[subject] = minds.interim[row, subject]
