@@ -1,6 +1,6 @@
 """The shortest window that fails at most delta / N of the time against the built-in attacks.
 
-`search` proposes windows, shortest first, and `confirm` holds each to fresh seeds. Only the
+`search` proposes windows, shortest first, and `confirmation` holds each to fresh seeds. Only the
 confirmation is evidence: a poor search costs steps or time, and never makes the stated bound wrong.
 Importing this package starts numba.
 """
@@ -8,7 +8,7 @@ Importing this package starts numba.
 from dataclasses import dataclass
 
 from crowdvet.lab.calibration.bench import Bench, Candidate
-from crowdvet.lab.calibration.confirm import RISK_OF_ATTEMPT, Confirmation, confirm
+from crowdvet.lab.calibration.confirmation import RISK_OF_ATTEMPT, Confirmation, confirm
 from crowdvet.lab.calibration.search import Search
 from crowdvet.world.setting import Setting
 
