@@ -16,7 +16,7 @@ COPY --chown=crowdvet:crowdvet --chmod=0400 broker_config/ /etc/mosquitto/
 USER 10001:10001
 # Exit code 5 is MQTT's "not authorised".
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-    CMD mosquitto_pub --unix /tmp/health.sock -t health -n; test $? = 5
+    CMD mosquitto_pub -h 127.0.0.1 -t health -n; test $? = 5
 CMD ["mosquitto", "-c", "/etc/mosquitto/mosquitto.conf"]
 
 
@@ -28,7 +28,8 @@ RUN apt-get update \
 
 FROM python AS tools
 RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
-RUN python3 -m venv /opt/tools
+RUN python3 -m venv /opt/tools && python3 -m venv --without-pip /opt/crowdvet
+ENV PATH=/opt/tools/bin:$PATH
 
 
 FROM tools AS dependencies
@@ -37,29 +38,29 @@ COPY requirements.lock /
 RUN --mount=type=cache,target=/root/.cache/pip \
     grep -Ev '^(amqtt|contourpy|cycler|fonttools|kiwisolver|matplotlib|pillow)==' \
         /requirements.lock > /needed.lock \
-    && python3 -m venv --without-pip /opt/crowdvet \
-    && /opt/tools/bin/pip --python /opt/crowdvet/bin/python install \
-        --no-deps --only-binary :all: --requirement /needed.lock
+    && pip --python /opt/crowdvet install --no-deps --only-binary :all: --requirement /needed.lock
 
 
-FROM tools AS wheel
+FROM tools AS product
 COPY requirements-dev.lock /
 RUN --mount=type=cache,target=/root/.cache/pip \
-    /opt/tools/bin/pip install --constraint /requirements-dev.lock hatchling
+    pip install --constraint /requirements-dev.lock hatchling
 WORKDIR /source
-COPY . .
-RUN /opt/tools/bin/hatchling build --target wheel --directory /opt/tools/wheel
+COPY LICENSE README.md pyproject.toml ./
+COPY crowdvet crowdvet
+COPY agent agent
+COPY coordinator coordinator
+COPY cli cli
+RUN hatchling build --target wheel && pip --python /opt/crowdvet install --no-deps dist/*.whl
 
 
 FROM python AS crowdvet
+RUN install -d -o crowdvet -g crowdvet /var/cache/crowdvet
 COPY --from=dependencies /opt/crowdvet /opt/crowdvet
-RUN --mount=from=wheel,source=/opt/tools,target=/opt/tools \
-    /opt/tools/bin/pip --python /opt/crowdvet/bin/python install \
-        --no-deps --no-index --no-cache-dir /opt/tools/wheel/*.whl \
-    && install -d -o crowdvet -g crowdvet /var/cache/crowdvet
+COPY --from=product /opt/crowdvet /opt/crowdvet
 ENV PATH=/opt/crowdvet/bin:$PATH NUMBA_CACHE_DIR=/var/cache/crowdvet
 USER 10001:10001
 WORKDIR /files
 # Compiles the simulator now, so that the coordinator's first calibration does not wait for it.
-RUN python -c "from crowdvet.lab.windows import *; from crowdvet.world.setting import load_setting; rules_for(load_setting(Scenario()), 12)"
+RUN crowdvet simulate --window 10 --trials 1
 ENTRYPOINT ["crowdvet"]

@@ -13,6 +13,8 @@ x-confined: &confined
   security_opt: ["no-new-privileges:true"]
   pids_limit: 512
   networks: [fleet]
+  # A dead end: older engines would pass unknown names on to the host's resolver.
+  dns: [127.0.0.1]
   logging:
     driver: json-file
     options: {max-size: 5m, max-file: "2"}
@@ -51,7 +53,6 @@ services:
     build: {context: ., target: broker}
     depends_on: *after-keys
     read_only: true
-    tmpfs: [/tmp]
     mem_limit: 512m
     volumes:
       - broker-keys:/keys/broker:ro
