@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 ONLINE_FILE = "online"
 """Holds the robot's id, and is touched every few seconds while the coordinator is heard."""
 SYBIL_IDENTITIES = 4
+_PATIENCE_S_MAX = 32.0
 _FAREWELL_S = 1.0
 _LOOK_S = 0.25
 
@@ -83,7 +84,7 @@ class _Life:
         self._link = Link()
 
     async def run(self) -> None:
-        robot, known_as = None, None
+        robot, known_as, patience_s = None, None, SILENCE_S
         while True:
             welcome = await enrol(self._settings.url, self._key, self._secret, self._claims)
             identity = welcome.model_dump(exclude={"session", "certificate", "broker"})
@@ -96,18 +97,21 @@ class _Life:
                 robot, known_as = Robot(station, welcome), identity
                 log.info("enrolled as %s", welcome.id)
             robot.session = welcome.session
-            await self._serve(robot, self._broker(welcome))
+            heard = robot.words_heard
+            await race(
+                self._keep_in_touch(robot, patience_s), self._link.run(self._broker(welcome), robot)
+            )
+            # In an overloaded fleet, starting over every few seconds would keep it overloaded.
+            in_vain = robot.words_heard == heard
+            patience_s = min(2 * patience_s, _PATIENCE_S_MAX) if in_vain else SILENCE_S
             log.warning("%s hears nothing from the coordinator; enrolling again", welcome.id)
 
-    async def _serve(self, robot: Robot, broker: Broker) -> None:
-        await race(self._keep_in_touch(robot), self._link.run(lambda: broker, robot))
-
-    async def _keep_in_touch(self, robot: Robot) -> None:
+    async def _keep_in_touch(self, robot: Robot, patience_s: float) -> None:
         """Return once the coordinator is silent. Counting looks, not seconds, forgives a freeze."""
         looks = silent_looks = 0
         heard, shown = robot.words_heard, False
         try:
-            while silent_looks * _LOOK_S < SILENCE_S:
+            while silent_looks * _LOOK_S < patience_s:
                 await asyncio.sleep(_LOOK_S)
                 looks += 1
                 silent_looks = silent_looks + 1 if robot.words_heard == heard else 0

@@ -71,9 +71,7 @@ class Fleet:
 
     async def run(self, on_round: Callable[[Round], bool]) -> None:
         """Play rounds for as long as `on_round` returns True."""
-        await race(
-            self._play(on_round), self._listen(), self.link.run(lambda: self.broker, self.mail)
-        )
+        await race(self._play(on_round), self._listen(), self.link.run(self.broker, self.mail))
 
     async def _play(self, on_round: Callable[[Round], bool]) -> None:
         # The robots are starting meanwhile.

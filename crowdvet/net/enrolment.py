@@ -7,7 +7,7 @@ crosses the network. The reply's proof also covers the request, and with it the 
 import hmac
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from crowdvet.net.envelope import signed_bytes
 from crowdvet.net.messages import Count, Frozen, PublicKey, RobotId, RunId
@@ -38,6 +38,8 @@ class Application(Frozen):
 
 
 class EnrolmentRequest(Frozen):
+    model_config = ConfigDict(defer_build=False)  # FastAPI warns of a body that is built late.
+
     application: str = Field(max_length=8192, description="An application, as JSON text.")
     signature: str = Field(pattern=r"^[0-9a-f]{128}$", description="By the robot's key.")
     proof: Proof

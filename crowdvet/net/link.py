@@ -8,12 +8,13 @@ Nothing is kept across a drop but the topics to follow: whoever needs a reply as
 import asyncio
 import logging
 import math
+import random
 import secrets
 import socket
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import aiomqtt
 
@@ -25,6 +26,7 @@ _client_log = logging.getLogger(f"{__name__}.client")
 _client_log.disabled = True
 
 OUTGOING_MAX = 2048
+_SLOWING_MAX = 4
 
 
 @dataclass(frozen=True)
@@ -91,17 +93,21 @@ class Link:
             await asyncio.wait([waiter], timeout=seconds)
             waiter.cancel()
 
-    async def run(self, broker: Callable[[], Broker], listener: Listener) -> None:
-        """Stay connected until cancelled. `broker` is asked anew for each attempt."""
+    async def run(self, broker: Broker, listener: Listener) -> None:
+        """Stay connected until cancelled."""
+        asyncio.get_running_loop().set_exception_handler(_report_unless_a_lost_connection)
+        failures = 0
         while True:
-            address = broker()
             try:
-                await self._connect_and_serve(address, listener)
+                await self._connect_and_serve(broker, listener)
             except aiomqtt.MqttError as error:
                 if self.fault is None:
-                    log.warning("no connection to the broker at %s: %s", address.url, error)
-                self.fault = str(error)
-            await asyncio.sleep(self._timing.retry_s)
+                    log.warning("no connection to the broker at %s: %s", broker.url, error)
+                    failures = 0
+                self.fault, failures = str(error), failures + 1
+            # Ever more slowly, and not all at once, so that a struggling broker can recover.
+            slowing = min(failures, _SLOWING_MAX) * random.uniform(0.5, 1)
+            await asyncio.sleep(self._timing.retry_s * slowing)
 
     def _enqueue(self, item: _Outgoing) -> None:
         if self.is_connected:
@@ -192,6 +198,14 @@ def _new_client(broker: Broker, timing: Timing, listener: Listener | None) -> ai
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_client_log,
     )
+
+
+def _report_unless_a_lost_connection(
+    loop: asyncio.AbstractEventLoop, context: dict[str, Any]
+) -> None:
+    """The client leaves a failed attempt's error in a future that nobody reads."""
+    if not isinstance(context.get("exception"), aiomqtt.MqttError):
+        loop.default_exception_handler(context)
 
 
 async def _await_disconnection(client: aiomqtt.Client) -> None:

@@ -26,7 +26,7 @@ class Client:
         self.heard = []
         self.connections = 0
         self.link.follow([name])
-        self.task = asyncio.create_task(self.link.run(lambda: Broker("127.0.0.1", port), self))
+        self.task = asyncio.create_task(self.link.run(Broker("127.0.0.1", port), self))
 
     def will(self):
         return None

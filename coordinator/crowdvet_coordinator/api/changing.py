@@ -9,8 +9,6 @@ from crowdvet.net.enrolment import ENROLMENT_PATH, EnrolmentReply, EnrolmentRequ
 from crowdvet_coordinator.api import models, views
 from crowdvet_coordinator.api.guards import TheFleet, operator_only, problems
 
-EnrolmentRequest.model_rebuild()  # FastAPI warns of a body whose model is not built yet.
-
 STEP_WAIT_S = 3.0
 _LOOK_S = 0.01
 

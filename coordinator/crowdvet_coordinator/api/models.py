@@ -16,6 +16,26 @@ State = Literal["waiting", "calibrating", "running", "paused", "disconnected"]
 Verdict = Literal["trusted", "distrusted", "undecided"]
 
 
+_SUMMARY_EXAMPLE = {
+    "format": 1,
+    "round": 1,
+    "protocol": "dcv",
+    "seed": 1,
+    "window": 300,
+    "min_readings": 1,
+    "steps": 600,
+    "seconds": 15.0,
+    "robots": ["r1", "r2", "r3"],
+    "truth": "101",
+    "false_trust": 0,
+    "false_distrust": 0,
+    "undecided": 0,
+    "correct": True,
+    "attacks": {"r2": "liar"},
+}
+ROUND_EXAMPLE = _SUMMARY_EXAMPLE | {"vectors": {"r1": "101", "r3": "101"}}
+
+
 def _example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
@@ -35,7 +55,7 @@ class Status(BaseModel):
         rate=40,
         can_inject=True,
         warnings=[],
-        last_round=None,
+        last_round=_SUMMARY_EXAMPLE,
     )
 
     state: State = Field(description="`waiting` for robots; `disconnected` from the broker.")
@@ -131,7 +151,7 @@ class Sites(BaseModel):
 
 
 class Rounds(BaseModel):
-    model_config = _example(rounds=[], next_before=None)
+    model_config = _example(rounds=[_SUMMARY_EXAMPLE], next_before=1)
 
     rounds: list[RoundSummary] = Field(description="The newest first.")
     next_before: int | None = Field(description="Give this as `before` for the next page.")

@@ -81,7 +81,11 @@ async def rounds(
     return models.Rounds(rounds=found[:limit], next_before=next_before)
 
 
-@router.get("/rounds/{n}", responses=problems(404))
+@router.get(
+    "/rounds/{n}",
+    responses={200: {"content": {"application/json": {"example": models.ROUND_EXAMPLE}}}}
+    | problems(404),
+)
 async def one_round(fleet: TheFleet, n: Annotated[int, Path(examples=[1])]) -> Round:
     """One finished round, with every legitimate robot's vector."""
     found = fleet.store.round(n) if 0 < n <= _NUMBER_MAX else None
