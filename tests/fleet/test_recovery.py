@@ -1,0 +1,162 @@
+"""Each part is killed, frozen or started late, and the fleet reaches a right round by itself."""
+
+import asyncio
+import itertools
+import signal
+import sys
+
+import pytest
+
+from crowdvet.net.broker import parse_fleet_broker
+from crowdvet.net.link import probe
+from tests.support.command import refusal
+from tests.support.processes import Parts
+from tests.support.waiting import until
+
+
+@pytest.fixture
+def parts(tmp_path, sure_scenario):
+    with Parts(tmp_path, *sure_scenario, "--legitimate", 3, "--malicious", 1) as parts:
+        parts.agent()
+        parts.agent(identities=2)
+        parts.agent("liar")
+        yield parts
+
+
+@pytest.fixture
+def running(parts):
+    for service in (parts.broker, parts.coordinator, *parts.agents):
+        service.start()
+    parts.first = whole_round(parts)
+    parts.during = parts.rest.until_status(
+        lambda status: status["phase"] == "observe" and 3 < status["step"] < 25, "mid-round"
+    )["round"]
+    return parts
+
+
+def whole_round(parts, after=0):
+    def is_whole(result):
+        return result["correct"] and len(result["robots"]) == 4 and not result["missed_deadlines"]
+
+    return parts.rest.until_round(is_whole, after=after)
+
+
+@pytest.mark.parametrize(
+    "order", itertools.permutations(["broker", "coordinator", "robots"]), ids="-".join
+)
+def test_the_services_start_in_any_order(parts, order):
+    for name in order:
+        if name == "broker":
+            parts.broker.start()
+        elif name == "coordinator":
+            parts.coordinator.start()
+            until(lambda: parts.rest.get("/healthz"), "the API")
+        else:
+            for agent in parts.agents:
+                agent.start()
+            until(lambda: all(agent.output for agent in parts.agents), "their first attempts")
+    assert whole_round(parts)
+
+
+def test_a_killed_robot_is_missing_from_its_round_and_comes_back_as_itself(running):
+    robot, rest = running.agents[0], running.rest
+    its_id = robot.id()
+    robot.kill()
+    harmed = rest.until_round(lambda result: its_id in result["missing"])
+    assert not harmed["correct"]
+    assert harmed["missed_deadlines"][its_id] > 0
+    status = rest.get("/status")
+    assert (status["online"], status["offline"], len(status["warnings"])) == (3, 1, 1)
+    robot.start()
+    assert whole_round(running, harmed["round"])["robots"] == running.first["robots"]
+
+    assert robot.stop() == 0
+    until(lambda: its_id not in rest.robots(), "a clean leave", 5)
+
+
+def test_a_frozen_robot_does_not_hold_the_fleet_back(running):
+    robot = running.agents[0]
+    robot.freeze()
+    harmed = running.rest.until_round(lambda result: robot.id() in result["missing"])
+    assert (harmed["steps"], harmed["cut_short"]) == (80, None)
+    robot.thaw()
+    assert whole_round(running, harmed["round"])
+
+
+def test_steps_and_site_topics_resume_after_the_broker_restarts(running):
+    running.broker.kill()
+    status = running.rest.until_status(lambda s: s["state"] == "disconnected", "the loss")
+    running.broker.start()
+    resumed = whole_round(running, status["round"])
+    observer = next(iter(resumed["vectors"]))
+    votes = running.rest.get(f"/robots/{observer}/trust")["subjects"][0]["votes"]
+    assert len(votes["trust"] + votes["distrust"]) == 3
+
+
+def test_a_round_during_a_frozen_broker_says_that_it_was_cut_short(running):
+    running.broker.freeze()
+    harmed = running.rest.until_round(lambda result: result["cut_short"])
+    assert not harmed["correct"]
+    running.broker.thaw()
+    assert whole_round(running, harmed["round"])
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM], ids=["killed", "stopped"])
+def test_a_restarted_coordinator_keeps_its_rounds_and_its_robots(running, how):
+    rest = running.rest
+    status = rest.post("/control/pause", running.token).json()
+    running.coordinator.stop(how)
+    running.coordinator.start()
+    again = whole_round(running, status["round"])
+    assert again["robots"] == running.first["robots"]
+    assert rest.get(f"/rounds/{running.first['round']}") == running.first
+    assert rest.get(f"/rounds/{status['round']}")["cut_short"] == "the coordinator stopped"
+
+
+def test_a_frozen_coordinator_blames_nobody(running):
+    running.coordinator.freeze()
+    until(lambda: "enrolling again" in running.agents[0].output, "the robots to notice")
+    running.coordinator.thaw()
+    assert whole_round(running, running.during)["robots"] == running.first["robots"]
+
+
+def test_a_robot_from_another_fleet_is_refused_and_ends(parts):
+    parts.coordinator.start()
+    (parts.keys / "fleet/fleet.secret").write_text("the secret of another fleet")
+    stranger = parts.agents[0].start()
+    assert stranger.process.wait(120) == 2
+    assert "refused this robot" in stranger.output.splitlines()[-1]
+
+
+def test_a_certificate_is_renewed_by_enrolling_again(running):
+    robot = running.agents[0]
+    certificate = robot.log.parent / "robot.crt"
+    before = certificate.read_text()
+    running.broker.kill()
+    until(lambda: certificate.read_text() != before, "a new certificate")
+    running.broker.start()
+    assert robot.id() in whole_round(running, running.rest.get("/status")["round"])["robots"]
+    robot.kill()
+    authority = (running.keys / "broker/authority.crt").read_text()
+    key = certificate.with_suffix(".key")
+    broker = parse_fleet_broker(running.broker.url, authority, certificate, key)
+    assert asyncio.run(probe(broker)) is None
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on the size of a file")
+def test_a_full_disk_ends_the_coordinator_with_one_line_and_destroys_nothing(running):
+    import resource
+
+    rest, coordinator = running.rest, running.coordinator
+    resource.prlimit(coordinator.process.pid, resource.RLIMIT_FSIZE, (4096, 4096))
+    assert coordinator.process.wait(120) == 1
+    assert "is the disk full?" in coordinator.output.splitlines()[-1]
+    assert "Traceback" not in coordinator.output
+    coordinator.start()
+    whole_round(running, running.during)
+    assert rest.get(f"/rounds/{running.first['round']}") == running.first
+
+
+def test_a_damaged_state_gets_one_line(tmp_path):
+    (tmp_path / "state.sqlite").write_bytes(b"junk" * 500)
+    assert "state.sqlite is damaged" in refusal("coordinator", "--port", 0, "--state", tmp_path)
