@@ -32,8 +32,8 @@ def command(
     from crowdvet.lab.reproduction.experiments import EXPERIMENTS, measure_all
     from crowdvet.lab.saving import save
 
-    count = whole_number("trials", trials) or 0
-    if not 2 <= count <= (most := limits.REPRODUCTION_TRIALS_MAX):
+    count, most = whole_number("trials", trials) or 0, limits.REPRODUCTION_TRIALS_MAX
+    if not 2 <= count <= most:
         raise InputError(f"trials should be from 2 to {most:,}, not {count:,}")
     scenario, cores = load_scenario(seed=seed), worker_count(whole_number("workers", workers))
     _make_folder(out)

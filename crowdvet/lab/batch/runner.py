@@ -15,6 +15,7 @@ from crowdvet.world.roster import Member
 from crowdvet.world.setting import Setting
 
 _ROBOT_STEPS_IN_A_CHUNK = 2_000_000
+_PAIR_STEPS_WORTH_A_THREAD = 1_000_000  # A few milliseconds.
 _PAIRS_IN_MEMORY_MAX = 32_000_000  # About 1 GiB, over all threads.
 
 
@@ -35,6 +36,12 @@ class Batch:
         results = np.zeros((len(rounds), len(COLUMNS)), np.int64)
         robots = len(self._roster)
         pairs = robots * len(self._arena.legitimate)
+        if len(rounds) * pairs * self._rules.last_step <= _PAIR_STEPS_WORTH_A_THREAD:
+            self._equip(1)
+            self._play_chunk(rounds.start, results)
+            if progress:
+                progress(len(rounds))
+            return Outcomes(results)
         size = _ROBOT_STEPS_IN_A_CHUNK // (robots * min(self._rules.last_step, 2_000))
         size = max(1, min(size, -(-len(rounds) // workers)))
         starts = range(0, len(rounds), size)
@@ -60,7 +67,8 @@ class Batch:
     def warm_up(self) -> None:
         """Load or compile the kernel now, so that the first round's time is its own."""
         self._equip(1)
-        self._play_chunk(0, np.zeros((0, len(COLUMNS)), np.int64))
+        if not self._protocol.play.signatures:
+            self._play_chunk(0, np.zeros((0, len(COLUMNS)), np.int64))
 
     def vectors(self, round_number: int) -> tuple[dict[str, str], int]:
         """The legitimate robots' vectors in one round, and its steps."""

@@ -23,6 +23,7 @@ _FAILURES_ALLOWED_MIN = 2
 _TRIALS_MIN = 20
 _CANDIDATE_BUDGET_S = 5.0
 _BUDGET_S = 120.0
+_MEETINGS_NEEDED = 10  # Of each pair, at the very least, for a window to be worth a search.
 _FIRST_SHARE_OF_MEETINGS = 0.4
 _TELLING_RATE = 0.7  # Above it, a few trials cannot tell which n_alpha is best.
 _READINGS_STEP = 1.2
@@ -48,6 +49,7 @@ class Search:
         bench = self._bench
         chance = meeting_chance(bench.setting.site_map)
         fixed = bench.setting.scenario.min_readings
+        _refuse_if_hopeless(bench, self._attacks, chance)
         window = math.ceil((fixed or 1) / chance)
         readings = window * chance * _FIRST_SHARE_OF_MEETINGS
         wanted = math.ceil(_TRIALS_PER_TARGET / target)
@@ -103,6 +105,15 @@ def _around(readings: float) -> list[int]:
     fewer = min(middle - 2, nearest_odd(middle / _READINGS_STEP))
     more = max(middle + 2, nearest_odd(middle * _READINGS_STEP))
     return [middle, more, fewer] if fewer > 0 else [middle, more]
+
+
+def _refuse_if_hopeless(bench: Bench, attacks: list[str], chance: float) -> None:
+    least = Candidate(math.ceil(_MEETINGS_NEEDED / chance), 1)
+    if bench.seconds(least, attacks) * _TRIALS_MIN > _BUDGET_S / 2:
+        raise InputError(
+            "this team on this map is past calibration's limit of work, about two minutes of "
+            "CPU time; use --protocol sequential, or give --window a number"
+        )
 
 
 def _gave_up(best: _Probe, fixed: int | None) -> InputError:

@@ -1,0 +1,66 @@
+"""Calibrated windows against the paper's bound, what they cost, and how they do on a fresh seed.
+
+    python benchmarks/calibration.py [--seconds 10] [MAP:LEGITIMATE+MALICIOUS ...]
+
+The last column is the worst of the attacks in the paper's model, each over as many trials as
+`--seconds` nominally pays for. Only the CPU time depends on the machine.
+"""
+
+import argparse
+import time
+
+from crowdvet.lab.cost import round_seconds
+from crowdvet.lab.simulation import simulate
+from crowdvet.lab.windows import calibration_for, rules_for, theory_for
+from crowdvet.scenario import load_scenario
+from crowdvet.world.attacks import IN_MODEL_ATTACKS
+from crowdvet.world.setting import load_setting
+
+CASES = [f"grid:3x3:{team}" for team in ("8+4", "16+16", "64+64", "128+128")]
+CASES += ["line:9:16+16", "grid:15x15:8+4"]
+TRIALS_MAX = 50_000
+HEADINGS = (
+    *("Map", "Team", "Window", "Readings", "Steps", "The bound is longer by", "CPU"),
+    *("δ/N", "Confirmed", "Worst on a fresh seed"),
+)
+
+
+def row(case, seconds):
+    spec, _, team = case.rpartition(":")
+    legitimate, malicious = map(int, team.split("+"))
+    options = {"map": spec, "legitimate": legitimate, "malicious": malicious, "seed": 1}
+    setting, robots = load_setting(load_scenario(**options)), legitimate + malicious
+    started = time.process_time()
+    found = calibration_for(setting, robots)
+    spent = time.process_time() - started
+    rules = rules_for(setting, robots)
+    each = round_seconds(setting.site_map, rules, legitimate, robots, malicious)
+    trials = max(1, min(TRIALS_MAX, int(seconds / each)))
+    failures = {
+        attack: round(
+            trials * (1 - simulate(load_scenario(attack=attack, **options), trials).success_rate)
+        )
+        for attack in IN_MODEL_ATTACKS
+    }
+    worst = max(failures, key=failures.get)
+    return (
+        f"`{spec}`",
+        f"{legitimate} + {malicious}",
+        *(f"{count:,}" for count in (found.window, found.min_readings, rules.last_step)),
+        f"{theory_for(setting, robots)[0].window / found.window:,.0f}×",
+        f"{spent:.0f} s",
+        f"{found.target:.3%}",
+        f"{found.confirmation.bound:.3%}",
+        f"{failures[worst]:,} of {trials:,}" + (f" (`{worst}`)" if failures[worst] else ""),
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", nargs="*", default=CASES)
+    parser.add_argument("--seconds", type=float, default=10, help="for the dearest attack")
+    arguments = parser.parse_args()
+    simulate(load_scenario(window=1), trials=1)  # Compiling is not calibrating.
+    print("|", " | ".join(HEADINGS), "|\n" + "|---" * len(HEADINGS) + "|")
+    for case in arguments.cases:
+        print("|", " | ".join(row(case, arguments.seconds)), "|", flush=True)
