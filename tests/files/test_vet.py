@@ -9,22 +9,11 @@ from crowdvet.scenario import load_scenario
 from crowdvet.world.physics import World
 from crowdvet.world.setting import load_setting
 from tests.support.command import crowdvet, crowdvet_json, refusal
+from tests.support.needs import ROOT
 from tests.support.saving import saved
 
 # In the first window a misreads m. In the second it hears b and c, who read m rightly.
-OUTVOTED = """time,observer,subject,value
-1,a,b,0.9
-1,a,c,0.8
-1,b,a,0.9
-1,b,c,0.9
-1,c,a,0.7
-1,c,b,0.9
-2,a,m,0.6
-2,b,m,0.1
-2,c,m,0.2
-3,a,b,0.9
-4,a,c,0.9
-"""
+OUTVOTED = (ROOT / "examples/log.csv").read_text()
 
 
 def vetted(folder, text, protocol="dcv", **options):
@@ -92,3 +81,10 @@ def test_the_command_refuses_in_one_line(tmp_path):
     path = saved(tmp_path, OUTVOTED + "5,a,b,high\n")
     assert refusal("vet", path).endswith("line 13: the value 'high' is not a number")
     assert "window should be a number above 0" in refusal("vet", path, "--window", "theory")
+
+
+def test_the_manual_shows_what_the_example_prints():
+    printed = crowdvet("vet", ROOT / "examples/log.csv", "--explain", "a").stdout
+    tables = printed.partition("A log holds")[0].strip()
+    assert "distrusted" in tables
+    assert tables in (ROOT / "docs/own-data.md").read_text(encoding="utf-8")
