@@ -2,44 +2,33 @@
 
     python examples/own_robot.py COORDINATOR_URL SECRET_FILE
 
-It plays `dcv` and `individual`; with the intruder secret, it lies. It leaves out what the page
-makes optional, except `spoke`. Its key lives in memory, so each start makes a new robot.
+It plays `dcv`; with the intruder secret, it lies. Out of touch, it ends, for a supervisor to
+restart. A real robot would add a lasting key, `individual`, waiting for a late coordinator,
+reconnecting and enrolling again, the goodbye and signal handling.
 """
 
 import asyncio
 import base64
 import hmac
 import json
-import re
 import secrets
-import signal
 import socket
 import ssl
 import sys
 import tempfile
-import urllib.error
-import urllib.parse
-import urllib.request
 from contextlib import suppress
-from http.client import HTTPException
-from itertools import count
 from pathlib import Path
+from urllib import parse, request
 
 import aiomqtt
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
-HELLO_EVERY_S, SILENCE_S, RETRY_S = 2, 8, 1
-
 
 def frame(kind, body):
     payload_type = f"application/vnd.crowdvet.{kind}.v1+json".encode()
     return b"DSSEv1 %d %b %d %b" % (len(payload_type), payload_type, len(body), body)
-
-
-def prove(secret, kind, text):
-    return hmac.new(secret, frame(kind, text.encode()), "sha256").hexdigest()
 
 
 def seal(key, kind, fields):
@@ -48,7 +37,6 @@ def seal(key, kind, fields):
 
 
 def unseal(public_key, envelope):
-    """The kind and the fields, or (None, {}) for anything but an object signed by this key."""
     with suppress(ValueError, InvalidSignature, RecursionError):
         head, body = envelope.split(b"\n", 1)
         kind, signature = head.decode().split(" ")
@@ -59,235 +47,129 @@ def unseal(public_key, envelope):
     return None, {}
 
 
-def enrolment(key, secret, nonce):
-    fields = {"public_key": key.public_key().public_bytes_raw().hex(), "nonce": nonce}
-    text = json.dumps(fields, separators=(",", ":"))
-    signature = key.sign(frame("enrol", text.encode())).hex()
-    return {"application": text, "signature": signature, "proof": prove(secret, "enrol", text)}
-
-
 def enrol(url, key, secret):
-    """The welcome, or None if it is worth trying again."""
-    asked = enrolment(key, secret, secrets.token_hex(16))
-    headers = {"Content-Type": "application/json"}
-    request = urllib.request.Request(f"{url}/enrolments", json.dumps(asked).encode(), headers)
-    without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with without_proxy.open(request, timeout=SILENCE_S) as response:
-            reply = json.load(response)
-    except urllib.error.HTTPError as error:
-        if error.code == 429 or error.code >= 500:
-            return None
-        sys.exit(f"enrolment refused: {error.read().decode()}")
-    except (OSError, HTTPException):
-        return None
-    proof = prove(secret, "welcome", asked["proof"] + reply["welcome"])
-    if not hmac.compare_digest(proof.encode(), reply["proof"].encode()):
+    public_key, nonce = key.public_key().public_bytes_raw().hex(), secrets.token_hex(16)
+    text = json.dumps({"public_key": public_key, "nonce": nonce}, separators=(",", ":"))
+    framed = frame("enrol", text.encode())
+    proof = hmac.digest(secret, framed, "sha256").hex()
+    body = json.dumps({"application": text, "signature": key.sign(framed).hex(), "proof": proof})
+    post = request.Request(f"{url}/enrolments", body.encode(), {"Content-Type": "application/json"})
+    reply = json.load(request.build_opener(request.ProxyHandler({})).open(post, timeout=8))
+    expected = hmac.digest(secret, frame("welcome", (proof + reply["welcome"]).encode()), "sha256")
+    if not hmac.compare_digest(expected.hex().encode(), reply["proof"].encode()):
         sys.exit("the coordinator does not know this secret")
     return json.loads(reply["welcome"])
 
 
-def mutual_tls(key, welcome):
-    context = ssl.create_default_context(cadata=welcome["authority"])
-    with tempfile.TemporaryDirectory() as folder:  # ssl loads a key only from a file.
-        identity = Path(folder, "identity.pem")
-        key_pem = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
-        identity.write_bytes(key_pem + welcome["certificate"].encode())
-        context.load_cert_chain(identity)
-    return context
-
-
-class Round:
-    """What one robot knows in one round. Only the roster's length decides its size."""
-
-    def __init__(self, briefing):
-        rules = briefing["rules"]
-        self.protocol = rules.get("protocol", "dcv")
-        if self.protocol not in ("dcv", "individual"):
-            sys.exit(f"this robot plays dcv and individual, not {self.protocol}")
-        self.window, self.min_readings = rules["window"], rules.get("min_readings", 1)
-        self.run, self.number, self.me = briefing["run"], briefing["round"], briefing["to"]
-        self.keys = dict(zip(briefing["robots"], briefing["keys"], strict=True))
-        self.truth = (briefing.get("secrets") or {}).get("truth")
-        self.patience_s = min(2, briefing["deadline_s"] / 4)
-        self.counts, self.sums = dict.fromkeys(self.keys, 0), dict.fromkeys(self.keys, 0)
-        self.step, self.neighbours, self.sites = -1, [], {}
-        self.held, self.votes = {}, {}
-        self.answer = self.account = None
-
-    def hold(self, sender, envelope):
-        """Keep a sender's first sound report for this step, and for the next."""
-        kind, report = unseal(self.keys.get(sender, ""), envelope)
-        number, step, site, vector = map(report.get, ("round", "step", "site", "vector"))
-        if (
-            kind == "report"
-            and [type(field) for field in (number, step, site, vector)] == [int, int, int, str]
-            and (report.get("run"), report.get("sender"), number) == (self.run, sender, self.number)
-            and self.sites.get(step) == site
-            and re.fullmatch("[01]" * len(self.keys), vector)  # With a `?` it is no vote.
-        ):
-            self.held.setdefault((step, sender), vector)
-
-    def end_step(self):
-        for sender in self.neighbours:
-            vector = self.held.get((self.step, sender))
-            if vector and self.voting() and self.trusts(sender):
-                self.votes.setdefault(sender, vector)
-
-    def begin_step(self, order):
-        self.step, readings = order["step"], order.get("readings", {})
-        self.neighbours = list(readings)
-        self.sites = {self.step: order["site"], self.step + 1: order["next_site"]}
-        self.held = {key: vector for key, vector in self.held.items() if key[0] >= self.step}
-        if self.step <= self.window:
-            for robot, reading in readings.items():
-                self.counts[robot] += 1
-                self.sums[robot] += reading
-
-    def voting(self):
-        return self.protocol == "dcv" and self.window < self.step <= 2 * self.window
-
-    def trusts(self, robot):
-        readings, total = self.counts[robot], self.sums[robot]
-        return robot == self.me or (readings >= self.min_readings and total >= readings / 2)
-
-    def interim(self):
-        return "".join("1" if self.trusts(robot) else "0" for robot in self.keys)
-
-    def claim(self):
-        return self.truth.translate(str.maketrans("01", "10")) if self.truth else self.interim()
-
-    def verdict(self):
-        """Under `individual` nobody else votes, so this is the interim vector."""
-        columns = zip(self.interim(), *self.votes.values(), strict=True)
-        return "".join(
-            "1" if robot == self.me or 2 * said.count("1") >= len(said) else "0"
-            for robot, said in zip(self.keys, columns, strict=True)
-        )
+def connect(key, welcome):
+    broker = parse.urlsplit(welcome["broker"])
+    tls = ssl.create_default_context() if broker.scheme == "mqtts" else None
+    if welcome["mutual_tls"]:
+        tls = ssl.create_default_context(cadata=welcome["authority"])
+        pem = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+        with tempfile.TemporaryDirectory() as folder:  # ssl loads a key only from a file.
+            Path(folder, "own.pem").write_bytes(pem + welcome["certificate"].encode())
+            tls.load_cert_chain(Path(folder, "own.pem"))
+    options = {"identifier": secrets.token_hex(11), "max_queued_incoming_messages": 4096}
+    options["socket_options"] = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+    return aiomqtt.Client(broker.hostname, broker.port, tls_context=tls, **options)
 
 
 class Robot:
-    def __init__(self):
-        self.key, self.round = Ed25519PrivateKey.generate(), None
+    def __init__(self, key, welcome):
+        self.key, self.welcome, self.run, self.id = key, welcome, welcome["run"], welcome["id"]
+        self.round, self.keys, self.sites, self.duties, self.waiting = 0, {}, {}, {}, []
 
-    async def live(self, url, secret):
-        with suppress(NotImplementedError):  # Windows has no such handlers.
-            stop = asyncio.current_task().cancel
-            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop)
-        while True:
-            if welcome := await asyncio.to_thread(enrol, url, self.key, secret):
-                try:
-                    await self.connect(welcome)
-                except (aiomqtt.MqttError, TimeoutError) as error:
-                    print(f"out of touch, enrolling again: {error!r}", flush=True)
-            await asyncio.sleep(RETRY_S)
+    def begin_round(self, briefing):
+        rules, truth = briefing["rules"], (briefing.get("secrets") or {}).get("truth", "")
+        if rules.get("protocol", "dcv") != "dcv":
+            sys.exit(f"this robot plays dcv, not {rules['protocol']}")
+        self.window, self.enough = rules["window"], rules.get("min_readings", 1)
+        self.round, self.lie = briefing["round"], truth.translate(str.maketrans("01", "10"))
+        self.keys = dict(zip(briefing["robots"], briefing["keys"], strict=True))
+        self.seen, self.votes = {robot: [] for robot in self.keys}, {}
+        self.step, self.held, self.voters, self.waiting = -1, {}, set(), []
+        self.duties = {"step": self.take_step} | ({} if self.lie else {"close": self.close})
 
-    async def connect(self, welcome):
-        self.id, self.run, self.sites = welcome["id"], welcome["run"], set()
-        self.root = f"crowdvet/v1/{self.run}"
-        if self.round and (self.round.run, self.round.me) != (self.run, self.id):
-            self.round = None  # Another fleet counts its rounds afresh.
-        broker = urllib.parse.urlsplit(welcome["broker"])
-        tls = ssl.create_default_context() if broker.scheme == "mqtts" else None
-        self.client = aiomqtt.Client(
-            broker.hostname,
-            broker.port,
-            identifier=secrets.token_hex(11),
-            tls_context=mutual_tls(self.key, welcome) if welcome["mutual_tls"] else tls,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            max_queued_incoming_messages=4096,
-        )
-        link = {"session": welcome["session"], "connection": 1}  # It enrols for each connection.
-        orders = asyncio.Queue(64)
-        async with self.client:
-            await self.client.subscribe(f"{self.root}/inbox/{self.id}")
-            print(f"online as {self.id} in run {self.run}", flush=True)
-            jobs = self.greet(link), self.listen(welcome["coordinator_key"], orders)
-            tasks = [asyncio.create_task(job) for job in jobs]
-            try:
-                await self.obey(orders)
-            except (asyncio.CancelledError, SystemExit):
-                with suppress(aiomqtt.MqttError):
-                    await self.send("bye", **link, leaving=True)
-                raise
-            finally:
-                for task in tasks:
-                    task.cancel()
-                await asyncio.gather(*tasks, return_exceptions=True)
+    def hold(self, sender, envelope):
+        kind, report = unseal(self.keys.get(sender, ""), envelope)
+        number, step, site, vector = map(report.get, ("round", "step", "site", "vector"))
+        typed = [type(field) for field in (number, step, site, vector)] == [int, int, int, str]
+        ours = (report.get("run"), report.get("sender"), number) == (self.run, sender, self.round)
+        sound = kind == "report" and typed and ours and self.sites.get(step) == site
+        if sound and len(vector) == len(self.keys) and set(vector) <= {"0", "1"}:
+            self.held.setdefault(step, {}).setdefault(sender, vector)
+
+    def trusts(self, robot):
+        return robot == self.id or 2 * sum(self.seen[robot]) >= len(self.seen[robot]) >= self.enough
+
+    def advance(self, step, readings):
+        self.votes |= {r: v for r, v in self.held.get(self.step, {}).items() if r in self.voters}
+        self.step, self.held = step, {step: self.held.get(step, {})}
+        if step <= self.window:
+            for robot, reading in readings.items():
+                self.seen[robot].append(reading)
+        else:  # The voters are those here whom it trusts, and who have yet to vote.
+            self.voters = set(filter(self.trusts, readings)) - self.votes.keys()
+        self.claim = self.lie or "".join("1" if self.trusts(robot) else "0" for robot in self.keys)
 
     async def send(self, kind, to="outbox", **fields):
-        envelope = seal(self.key, kind, {"run": self.run, "sender": self.id, **fields})
-        await self.client.publish(f"{self.root}/{to}/{self.id}", envelope)
+        fields = {"run": self.run, "sender": self.id, "round": self.round, **fields}
+        await self.client.publish(f"{self.root}/{to}/{self.id}", seal(self.key, kind, fields))
 
-    async def greet(self, link):
-        for beat in count(1):
-            await self.send("hello", **link, beat=beat, round=getattr(self.round, "number", 0))
-            await asyncio.sleep(HELLO_EVERY_S)
+    async def greet(self):
+        for beat in range(1, sys.maxsize):
+            await self.send("hello", session=self.welcome["session"], connection=1, beat=beat)
+            await asyncio.sleep(2)
 
-    async def listen(self, coordinator_key, orders):
-        """Apart from `obey`, so that reports still come in while that waits for them."""
-        async for message in self.client.messages:
-            if message.topic.value == f"{self.root}/inbox/{self.id}":
-                kind, order = unseal(coordinator_key, message.payload)
-                if (order.get("run"), order.get("to")) == (self.run, self.id):
-                    with suppress(asyncio.QueueFull):  # What matters is sent again.
-                        orders.put_nowait((kind, order))
-            elif self.round:
-                self.round.hold(message.topic.value.rpartition("/")[2], message.payload)
+    async def take_step(self, step, site, next_site, readings=None, **_):
+        if step > self.step:
+            self.advance(step, readings or {})
+            if step > self.window:
+                await self.send("report", f"site/{site}", step=step, site=site, vector=self.claim)
+            for left in set(self.sites.values()) - {site, next_site}:
+                await self.client.unsubscribe(f"{self.root}/site/{left}/+")
+            self.sites = {step: site, step + 1: next_site}
+            await self.client.subscribe([(f"{self.root}/site/{s}/+", 0) for s in {site, next_site}])
+        if step == self.step:
+            await self.send("answer", step=step, spoke=step > self.window)
 
-    async def obey(self, orders):
-        while True:
-            async with asyncio.timeout(SILENCE_S):
-                kind, order = await orders.get()
-            if kind == "briefing" and order["round"] > getattr(self.round, "number", 0):
-                self.round = Round(order)
-            elif kind == "step" and self.round and order["round"] == self.round.number:
-                await self.take_step(self.round, order)
-            elif kind == "close" and self.round and order["round"] == self.round.number:
-                await self.close(self.round, order)
+    async def close(self, step, **_):
+        if step >= self.step:
+            self.advance(step + 1, {})
+            columns = zip(self.keys, self.claim, *self.votes.values(), strict=True)
+            won = [r == self.id or 2 * said.count("1") >= len(said) for r, *said in columns]
+            self.verdict = "".join("1" if trusted else "0" for trusted in won)
+            print(f"round {self.round}: {self.verdict} for {' '.join(self.keys)}", flush=True)
+        await self.send("account", step=step, verdict=self.verdict, final=True)
 
-    async def end_step(self, game, order):
-        """The broker may deliver the order ahead of the reports that it announces."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(game.patience_s):
-                while game.voting() and not all(
-                    (game.step, robot) in game.held
-                    for robot in order.get("spoke", [])
-                    if game.trusts(robot) and robot not in game.votes
-                ):
-                    await asyncio.sleep(0.002)
-        game.end_step()
-
-    async def take_step(self, game, order):
-        if order["step"] < game.step or game.account:
-            return
-        if order["step"] > game.step:
-            await self.end_step(game, order)
-            game.begin_step(order)
-            when, site = {"round": game.number, "step": game.step}, order["site"]
-            game.answer = when | {"spoke": game.voting()}
-            if game.voting():
-                await self.send("report", f"site/{site}", **when, site=site, vector=game.claim())
-        wanted = set(game.sites.values())  # On a repeat too: the connection may be a new one.
-        for site in wanted - self.sites:
-            await self.client.subscribe(f"{self.root}/site/{site}/+")
-        for site in self.sites - wanted:
-            await self.client.unsubscribe(f"{self.root}/site/{site}/+")
-        self.sites = wanted
-        await self.send("answer", **game.answer)
-
-    async def close(self, game, order):
-        if game.truth:  # An intruder owes no account.
-            return
-        if not game.account:
-            await self.end_step(game, order)
-            game.account = {"round": game.number, "step": order["step"], "verdict": game.verdict()}
-            print(f"round {game.number}: {game.verdict()} for {' '.join(game.keys)}", flush=True)
-        await self.send("account", **game.account, final=True)
+    async def live(self):
+        self.client, self.root = connect(self.key, self.welcome), f"crowdvet/v1/{self.run}"
+        async with self.client, asyncio.TaskGroup() as tasks, asyncio.timeout(8) as silence:
+            await self.client.subscribe(f"{self.root}/inbox/{self.id}")
+            print(f"online as {self.id} in run {self.run}", flush=True)
+            tasks.create_task(self.greet())
+            async for message in self.client.messages:
+                kind, order = unseal(self.welcome["coordinator_key"], message.payload)
+                if (order.get("run"), order.get("to")) != (self.run, self.id):
+                    self.hold(message.topic.value.rpartition("/")[2], message.payload)
+                else:
+                    silence.reschedule(asyncio.get_running_loop().time() + 8)
+                    if kind == "briefing" and order["round"] > self.round:
+                        self.begin_round(order)
+                    elif kind in self.duties and order["round"] == self.round:
+                        spoke = set() if order in self.waiting else set(order.get("spoke", []))
+                        obey, self.waiting = self.duties[kind], [order]
+                # An order can overtake reports, so it waits for them, or for its own repeat.
+                if self.waiting and spoke & self.voters <= set(self.held.get(self.step, {})):
+                    await obey(**self.waiting.pop())
 
 
 if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(f"usage: python {sys.argv[0]} COORDINATOR_URL SECRET_FILE")
-    with suppress(KeyboardInterrupt, asyncio.CancelledError):
-        asyncio.run(Robot().live(sys.argv[1].rstrip("/"), Path(sys.argv[2]).read_bytes().strip()))
+    key, secret = Ed25519PrivateKey.generate(), Path(sys.argv[2]).read_bytes().strip()
+    try:
+        asyncio.run(Robot(key, enrol(sys.argv[1].rstrip("/"), key, secret)).live())
+    except* (OSError, aiomqtt.MqttError) as errors:
+        sys.exit(f"out of touch: {errors.exceptions[0]!r}")

@@ -1,10 +1,14 @@
 """examples/own_robot.py follows docs/protocol.md alone, so these tests also check that page."""
 
 import ast
+import asyncio
 import importlib.util
 import json
 import re
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from unittest.mock import AsyncMock
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -52,12 +56,12 @@ def own_intruder(parts):
     return own_robot(parts, "intruder/intruder.secret")
 
 
-def first_round(parts):
-    """Robots join one by one, so that they get the ids that a simulation gives them."""
-    parts.broker.start()
+def start_coordinator(parts):
     parts.coordinator.start()
-    for number, robot in enumerate(parts.agents, 1):
-        assert robot.start().id() == f"r{number}"
+    until(lambda: parts.rest.get("/healthz"), "the API")
+
+
+def first_round(parts):
     until(lambda: parts.rest.request("GET", "/rounds/1").is_success, "round 1")
     result = parts.rest.get("/rounds/1")
     assert (result["missing"], result["missed_deadlines"]) == ([], {})
@@ -85,20 +89,38 @@ def test_it_signs_a_report_as_the_test_vectors_do(example):
     assert example.unseal(VECTORS["public_key"], envelope) == ("report", REPORT)
 
 
-def test_it_enrols_as_the_test_vectors_do(example):
-    given = VECTORS["enrolment"]
-    secret, nonce = given["secret"].encode(), json.loads(given["application"])["nonce"]
-    expected = {field: given[field] for field in ("application", "signature", "proof")}
-    assert example.enrolment(KEY, secret, nonce) == expected
-    welcome_proof = example.prove(secret, "welcome", given["proof"] + given["welcome"])
-    assert welcome_proof == given["welcome_proof"]
+def test_it_enrols_as_the_test_vectors_do_and_checks_the_proof(example, monkeypatch):
+    given, asked = VECTORS["enrolment"], []
+    proofs = [given["welcome_proof"], given["proof"]]
+
+    class Coordinator(BaseHTTPRequestHandler):
+        def do_POST(self):
+            asked.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+            reply = {"welcome": given["welcome"], "proof": proofs.pop(0)}
+            self.wfile.write(json.dumps(reply).encode())
+
+    nonce = json.loads(given["application"])["nonce"]
+    monkeypatch.setattr(example.secrets, "token_hex", lambda size: nonce)
+    with HTTPServer(("127.0.0.1", 0), Coordinator) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        arguments = f"http://127.0.0.1:{server.server_port}", KEY, given["secret"].encode()
+        try:
+            assert example.enrol(*arguments) == json.loads(given["welcome"])
+            with pytest.raises(SystemExit, match="the coordinator does not know this secret"):
+                example.enrol(*arguments)
+        finally:
+            server.shutdown()
+    assert asked[0] == {field: given[field] for field in ("application", "signature", "proof")}
 
 
 def test_it_holds_one_sound_report_from_a_sender_and_no_junk(example):
     roster = {"robots": ["r1", "r2", "r3", "r4"], "keys": [VECTORS["public_key"]] * 4}
-    briefing = {"run": REPORT["run"], "to": "r1", "round": 1, "deadline_s": 2}
-    game = example.Round(briefing | roster | {"rules": {"window": 300}})
-    game.begin_step({"step": 301, "site": 4, "next_site": 5, "readings": {"r2": 1}})
+    robot = example.Robot(KEY, {"run": REPORT["run"], "id": "r1"})
+    robot.begin_round(roster | {"round": 1, "rules": {"window": 300}})
+    robot.client, robot.root = AsyncMock(), "root"
+    asyncio.run(robot.take_step(step=301, site=4, next_site=5, readings={"r2": 1}))
     changes = [{"run": "f" * 16}, {"sender": "r3"}, {"round": 2}, {"round": True}, {"site": 5}]
     changes += [{"step": step} for step in (300, 303, 301.0, "301", [301], None)]
     changes += [{"vector": vector} for vector in ("110", "11011", "110?", "1101\n", 1101)]
@@ -107,80 +129,75 @@ def test_it_holds_one_sound_report_from_a_sender_and_no_junk(example):
     junk += [example.seal(Ed25519PrivateKey.generate(), "report", REPORT)]
     junk += [b"", b"\n", b"\xff \xff\n\xff", b"report !\n{}"]
     for envelope in junk:
-        game.hold("r2", envelope)
-    game.hold("r9", example.seal(KEY, "report", REPORT | {"sender": "r9"}))
-    assert game.held == {}
+        robot.hold("r2", envelope)
+    robot.hold("r9", example.seal(KEY, "report", REPORT | {"sender": "r9"}))
+    assert robot.held == {301: {}}
 
     for vector in ("1101", "0000"):
-        game.hold("r2", example.seal(KEY, "report", REPORT | {"vector": vector}))
-    assert game.held == {(301, "r2"): "1101"}
+        robot.hold("r2", example.seal(KEY, "report", REPORT | {"vector": vector}))
+    assert robot.held == {301: {"r2": "1101"}}
 
 
-def test_it_is_trusted_as_a_member_and_distrusted_as_an_intruder(tmp_path):
-    with Parts(tmp_path, *EASY, *UNHURRIED) as parts:
-        member, _, _ = own_robot(parts), parts.agent(), parts.agent()
-        intruder, _ = own_intruder(parts), parts.agent("liar")
-        result = first_round(parts)
-        assert result["truth"] == "11100"
-        assert result["vectors"] == dict.fromkeys(["r1", "r2", "r3"], "11100")
-        assert "round 1: 11100 for r1 r2 r3 r4 r5\n" in member.output
-        assert parts.rest.until_round(after=1)["missing"] == []
-        assert (member.stop(), intruder.stop()) == (0, 0)
-
-
-@pytest.mark.parametrize("protocol", ["dcv", "individual"])
-def test_with_a_short_window_it_errs_exactly_as_the_simulation_does(tmp_path, protocol):
-    expected = {p: simulated(*HARD, "--protocol", p) for p in ("dcv", "individual")}
-    robots, legitimate = expected[protocol]["robots"], list(expected[protocol]["vectors"])
-    ours, our_intruders = legitimate[::2], list(expected[protocol]["attacks"])[::2]
-    voted, alone = ([expected[p]["vectors"][r] for r in ours] for p in ("dcv", "individual"))
-    assert voted != alone, "votes must matter"
-    assert not expected[protocol]["correct"]
-
-    with Parts(tmp_path, *HARD, "--protocol", protocol, *UNHURRIED) as parts:
-        for robot in robots:
-            if robot in ours:
-                own_robot(parts)
-            elif robot in our_intruders:
-                own_intruder(parts)
-            else:
-                parts.agent(None if robot in legitimate else "liar")
-        assert first_round(parts)["vectors"] == expected[protocol]["vectors"]
+def test_with_a_short_window_it_errs_exactly_as_the_simulation_does(tmp_path):
+    voted, alone = (simulated(*HARD, "--protocol", p) for p in ("dcv", "individual"))
+    assert not voted["correct"]
+    with Parts(tmp_path, *HARD, "--protocol", "dcv", *UNHURRIED) as parts:
+        parts.broker.start()
+        start_coordinator(parts)
+        parts.agent(identities=2).start()
+        parts.agent("liar").start()
+        until(lambda: len(parts.rest.robots()) == 3, "the built-in robots")
+        members = [own_robot(parts).start() for _ in range(3)]
+        for intruder in [own_intruder(parts).start() for _ in range(2)]:
+            assert intruder.id() in voted["attacks"]
+        ours = [member.id() for member in members]  # Ours come last, so always the same ids.
+        assert any(voted["vectors"][r] != alone["vectors"][r] for r in ours), "votes must matter"
+        assert first_round(parts)["vectors"] == voted["vectors"]
 
 
 def test_it_ends_with_one_line_on_sequential(tmp_path):
     scenario = [*FLEET, "--protocol", "sequential", "--legitimate", 2, "--malicious", 0]
     with Parts(tmp_path, *scenario) as parts:
-        robot = own_robot(parts).start()  # Before the coordinator, for which it must wait.
-        for service in (parts.broker, parts.coordinator, parts.agent()):
-            service.start()
-        until(lambda: not robot.alive, "the example to end")
-        assert robot.process.returncode == 1
-        assert robot.output.splitlines()[1:] == [
-            "this robot plays dcv and individual, not sequential"
-        ]
+        parts.broker.start()
+        start_coordinator(parts)
+        robots = [own_robot(parts).start() for _ in range(2)]
+        until(lambda: not any(robot.alive for robot in robots), "the examples to end")
+        for robot in robots:
+            assert robot.process.returncode == 1
+            assert robot.output.splitlines()[1:] == ["this robot plays dcv, not sequential"]
 
 
-def test_on_a_plain_broker_it_outlives_junk_and_a_restart(tmp_path):
-    scenario = [*FLEET, "--epsilon", 0.4, "--window", 40, "--legitimate", 2, "--malicious", 0]
-    with Parts(tmp_path, *scenario) as parts, Mosquitto(tmp_path / "plain") as broker:
+def test_on_a_plain_broker_it_plays_both_roles_outlives_junk_and_ends_out_of_touch(tmp_path):
+    with Parts(tmp_path, *EASY) as parts, Mosquitto(tmp_path / "plain") as broker:
         arguments = ["--port", parts.rest.port, "--state", parts.state, "--broker", broker.url]
-        arguments += ["--keys", parts.keys / "coordinator", *scenario, *UNHURRIED]
+        arguments += ["--keys", parts.keys / "coordinator", *EASY, *UNHURRIED]
         parts.coordinator = Service([*CROWDVET, "coordinator", *arguments], tmp_path / "log")
-        parts.coordinator.start()
-        robot, other = own_robot(parts).start(), own_robot(parts).start()
-        until(lambda: "round 1:" in robot.output, "a verdict")
+        start_coordinator(parts)
+        member, intruder = own_robot(parts).start(), own_intruder(parts).start()
+        parts.agent(identities=2).start()
+        parts.agent("liar").start()
+        result = first_round(parts)
+        truth, robots = result["truth"], result["robots"]
+        legitimate = [robot for robot, mark in zip(robots, truth, strict=True) if mark == "1"]
+        assert (len(legitimate), len(robots)) == (3, 5)
+        assert member.id() in legitimate
+        assert intruder.id() in set(robots) - set(legitimate)
+        assert result["vectors"] == dict.fromkeys(legitimate, truth)
+        assert f"round 1: {truth} for {' '.join(robots)}\n" in member.output
+        assert parts.rest.until_round(after=1)["missing"] == []
 
-        root = f"crowdvet/v1/{robot.run()}"
-        topics = [f"inbox/{robot.id()}", f"site/0/{other.id()}", f"site/1/{other.id()}", "site/0/x"]
+        root, other = f"crowdvet/v1/{member.run()}", min(set(legitimate) - {member.id()})
+        topics = [f"inbox/{member.id()}", f"site/0/{other}", f"site/1/{other}", "site/0/x"]
         junk = [b"", b"\xff", b"step AAAA\n{}", VECTORS["report"]["envelope"]]
         messages = [(f"{root}/{topic}", payload) for topic in topics for payload in junk]
         publish.multiple(messages, hostname="127.0.0.1", port=broker.port)
-        verdicts = robot.output.count("round ")
-        until(lambda: robot.output.count("round ") >= verdicts + 2, "verdicts after the junk")
-        assert "out of touch" not in robot.output
+        verdicts = member.output.count("round ")
+        until(lambda: member.output.count("round ") >= verdicts + 2, "verdicts after the junk")
+        assert "out of touch" not in member.output + intruder.output
+        assert "round " not in intruder.output
 
         broker.kill()
-        broker.start()
-        until(lambda: "round " in robot.output.partition("out of touch")[2], "a later verdict")
-        assert re.findall(r"online as (r\d+)", robot.output)[-1] == robot.id()
+        until(lambda: not member.alive, "the example to end")
+        assert member.process.returncode == 1
+        assert member.output.splitlines()[-1].startswith("out of touch: ")
+        assert "Traceback" not in member.output
