@@ -5,17 +5,15 @@ crowdvet simulate --protocol sequential --attack examples.custom_attack:Ambusher
 
 from collections.abc import Sequence
 
-from crowdvet.world.attack import Attack
-from crowdvet.world.steering import towards
+from crowdvet import Attack
 
 
 class Ambusher(Attack):
-    """Waits at the busiest junction, vouches for its friends, and accuses whoever is not there."""
+    """Climbs to a busy junction and waits. Vouches for its friends, and accuses the absent."""
 
     def move(self, step: int, sites: Sequence[int]) -> int:
-        neighbours = self.intel.neighbours
-        junction = max(range(len(neighbours)), key=lambda site: len(neighbours[site]))
-        return towards(neighbours, sites[self.intel.me], {junction})
+        here, neighbours = sites[self.intel.me], self.intel.neighbours
+        return max((here, *neighbours[here]), key=lambda site: len(neighbours[site]))
 
     def report(self, step: int, sites: Sequence[int]) -> str:
         here = sites[self.intel.me]

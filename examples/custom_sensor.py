@@ -3,7 +3,7 @@
 crowdvet simulate --protocol sequential --sensor examples.custom_sensor:Patchy --trials 20
 """
 
-from crowdvet.world.sensors import Sensor
+from crowdvet import Sensor
 
 
 class Patchy(Sensor):

@@ -15,7 +15,7 @@ from tests.support.needs import ROOT
 from tests.world.teams import SEQUENTIAL, setting_of, track
 
 AMBUSHER, PATCHY = "examples.custom_attack:Ambusher", "examples.custom_sensor:Patchy"
-IMPORTS = "from crowdvet.world.attack import Attack\nfrom crowdvet.world.sensors import Sensor\n"
+IMPORTS = "from crowdvet import Attack, Sensor\n"
 
 
 @pytest.fixture(autouse=True)
