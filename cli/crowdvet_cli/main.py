@@ -1,22 +1,38 @@
 """The entry point: the list of commands, and how errors reach the user."""
 
-import importlib
-import importlib.util
 import sys
 from typing import Annotated
 
 import typer
 
 from crowdvet.errors import FleetError, InputError
+from crowdvet_cli.commands import (
+    agent,
+    coordinator,
+    inject,
+    keys,
+    map,
+    plan,
+    reproduce,
+    simulate,
+    status,
+    sweep,
+    up,
+    vet,
+)
 
 EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for _name in "up status inject map plan simulate sweep reproduce vet coordinator agent keys".split():  # noqa: SIM905
-    if importlib.util.find_spec(f"crowdvet_cli.commands.{_name}"):
-        app.command(_name)(importlib.import_module(f"crowdvet_cli.commands.{_name}").command)
+for _panel, _modules in {
+    "A live fleet": (up, status, inject),
+    "Offline": (map, plan, simulate, sweep, reproduce, vet),
+    "One service": (coordinator, agent, keys),
+}.items():
+    for _module in _modules:
+        app.command(_module.__name__.rpartition(".")[2], rich_help_panel=_panel)(_module.command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -30,7 +46,10 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def crowdvet(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
     ] = False,
 ) -> None:
     """Moving robots find out together which of them are malicious."""
