@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from crowdvet_coordinator.settings import RATE_MAX
+from crowdvet_coordinator.settings import DEFAULT_RATE, RATE_MAX
 
 DEFAULT_PORT = 8000
 DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
@@ -45,12 +45,13 @@ History = Annotated[int, option("history", "ROUNDS", "How many rounds to keep.",
 RATE = option(
     "rate",
     "STEPS_PER_S",
-    "Steps a second; 0 is unpaced.",
+    f"Steps a second; 0 is unpaced. Default: {DEFAULT_RATE:g}.",
+    show_default=False,
     min=0,
     max=RATE_MAX,
     callback=_is_number,
 )
-BROKER_FORM = "mqtt://[user:password@]host[:port], or mqtts:// for TLS"
+BROKER_FORM = "mqtt://HOST:PORT, with USER:PASSWORD@ if needed, or mqtts:// for TLS"
 
 
 def log_to_standard_error(level: int) -> None:
