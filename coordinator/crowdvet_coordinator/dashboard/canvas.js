@@ -2,7 +2,8 @@
 
 const COLOURS = [
   "card", "ink", "muted", "line", "path", "pad", "blank",
-  "trusted", "trusted-soft", "distrusted", "undecided", "on-colour",
+  "trusted", "trusted-soft", "trusted-mid", "distrusted", "undecided",
+  "on-colour", "chosen",
 ];
 
 export function readPalette() {

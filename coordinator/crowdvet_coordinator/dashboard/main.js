@@ -12,6 +12,7 @@ import { Sheet } from "./model/sheet.js";
 import { chartPanel } from "./panels/chart.js";
 import { controlsPanel } from "./panels/controls.js";
 import { dropsPanel } from "./panels/drops.js";
+import { offerEnlarging } from "./panels/enlarging.js";
 import { PAGE_ROUNDS, historyPanel, withRound } from "./panels/history.js";
 import { mastheadPanel } from "./panels/masthead.js";
 import { noticesPanel } from "./panels/notices.js";
@@ -65,6 +66,7 @@ function draw() {
   for (const render of panels) render(view);
 }
 
+offerEnlarging();
 addEventListener("hashchange", () => update({ token: findToken() ?? state.token, message: null }));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
   update({ palette: readPalette() }),

@@ -33,8 +33,7 @@ export async function follow({ opened, event, lost }) {
       }
       lost("the coordinator stopped");
     } catch (error) {
-      if (document.hidden) lost("the page was out of view");
-      else lost(error instanceof ApiError ? error.message : "the connection broke");
+      if (!document.hidden) lost(error instanceof ApiError ? error.message : "the connection broke");
     } finally {
       watchdog.stop();
       connection.abort();

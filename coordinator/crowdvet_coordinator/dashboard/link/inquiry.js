@@ -18,12 +18,11 @@ export class Inquiry {
     this.onAnswer = onAnswer;
   }
 
-  /** Call this with each frame; it decides whether to ask. */
-  keepUp(sheet, observers, { paused }) {
-    const topic = `${sheet.round} ${observers}`;
+  /** Call this with each frame; it decides whether to ask. A new `topic` is asked at once. */
+  keepUp(topic, sheet, observers, { paused }) {
     if (topic !== this.#topic) this.forget();
     this.#topic = topic;
-    const moment = `${sheet.step} ${sheet.finished}`;
+    const moment = `${sheet.round} ${sheet.step} ${sheet.finished}`;
     const isNews = moment !== this.#moment;
     const isUrgent = isNews && (paused || sheet.finished);
     const isWanted = isNews || this.#isIncomplete(sheet);

@@ -26,13 +26,15 @@ export class Camera {
     const fit = (margin) =>
       Math.min((width - 2 * margin) / spanX || Infinity, (height - 2 * margin) / spanY || Infinity);
     const fitted = (margin) => (spanX || spanY ? Math.max(fit(margin), 1e-9) : width / 2);
-    const margin = sizesFor(this.spacing * fitted(32), robots / this.positions.length).reach + 12;
+    const sizesAt = (scale) =>
+      sizesFor(this.spacing * scale, robots / this.positions.length, Math.min(width, height));
+    const margin = sizesAt(fitted(32)).reach + 12;
     this.scale = this.zoom * fitted(margin);
     const points = this.positions.map(([x, y]) => [
       width / 2 + (x - this.centre[0]) * this.scale,
       height / 2 - (y - this.centre[1]) * this.scale,
     ]);
-    return { points, ...sizesFor(this.spacing * this.scale, robots / points.length) };
+    return { points, ...sizesAt(this.scale) };
   }
 
   /** Zoom, and keep still what lies this many pixels from the middle of the stage. */
@@ -65,10 +67,12 @@ function usualGap(positions, edges) {
 }
 
 /** `reach` is how far from its site a large crowd spreads. */
-function sizesFor(gap, robotsPerSite) {
+function sizesFor(gap, robotsPerSite, stage) {
   const largeCrowd = robotsPerSite + 1.5 * Math.sqrt(robotsPerSite) + 0.5;
   const spread = 1.35 * Math.sqrt(largeCrowd);
-  const radius = clamp((0.55 * gap) / spread, MARKER_RADIUS_MIN, MARKER_RADIUS_MAX);
+  // On a dense map, robots that can be told apart matter more than robots that never overlap.
+  const least = clamp(stage / 68, MARKER_RADIUS_MIN, MARKER_RADIUS_MAX);
+  const radius = clamp((0.55 * gap) / spread, least, MARKER_RADIUS_MAX);
   const reach = Math.max(radius * spread, 1.8 * radius);
   const isRoomy = gap > 90;
   const pad = isRoomy ? Math.max(reach, Math.min(0.2 * gap, PAD_RADIUS_MAX)) : 0;

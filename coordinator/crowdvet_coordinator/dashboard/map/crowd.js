@@ -95,7 +95,7 @@ export class Crowd {
     const tip = y + side * clearance;
     pen.font = `700 12px ${palette.font}`;
     const width = pen.measureText(id).width + 12;
-    pen.fillStyle = palette.ink;
+    pen.fillStyle = palette.chosen;
     pen.fill(new Path2D(`M${x} ${tip}l-5 ${side * 7}h10z`));
     pen.beginPath();
     pen.roundRect(x - width / 2, tip + side * 15 - 9, width, 18, 5);

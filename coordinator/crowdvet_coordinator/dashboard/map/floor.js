@@ -15,7 +15,7 @@ export function drawFloor(canvas, size, { sites, edges }, layout, palette) {
     pen.lineTo(...points[other]);
   }
   pen.strokeStyle = palette.path;
-  pen.lineWidth = clamp(gap / 12, 1, 4) * (edges.length > 4 * sites.length ? 0.4 : 1);
+  pen.lineWidth = clamp(gap / 12, 1.5, 4) * (edges.length > 4 * sites.length ? 0.4 : 1);
   pen.stroke();
 
   const isInView = ([x, y]) =>
@@ -29,7 +29,7 @@ export function drawFloor(canvas, size, { sites, edges }, layout, palette) {
   }
   pen.lineWidth = pad ? 3 : 2;
   pen.stroke();
-  pen.fillStyle = palette.pad;
+  pen.fillStyle = radius > 3 ? palette.pad : palette.path;
   pen.fill();
 
   if (gap >= NAMED_GAP_MIN) {

@@ -8,7 +8,7 @@ const circle = (r) => `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 
 const BODIES = {
   trusted: circle(10),
   distrusted: "M-2-11.8q2-2 4 0l9.8 9.8q2 2 0 4l-9.8 9.8q-2 2-4 0l-9.8-9.8q-2-2 0-4z",
-  undecided: "M-5-8h10q3 0 3 3v10q0 3-3 3h-10q-3 0-3-3v-10q0-3 3-3z",
+  undecided: "M-7-8.5h14q1.5 0 1.5 1.5v14q0 1.5-1.5 1.5h-14q-1.5 0-1.5-1.5v-14q0-1.5 1.5-1.5z",
 };
 const HORNS = "M-8-2Q-15-7-11.5-16Q-9-9.5-2-8zM8-2Q15-7 11.5-16Q9-9.5 2-8z";
 const RING = circle(15.5);
@@ -20,8 +20,7 @@ function layersOf({ belief, nature, mistaken }, showsTruth) {
   if (showsTruth && mistaken) layers.push([RING, null, "ink", 2.6]);
   if (showsTruth && nature === "malicious") layers.push([HORNS, "ink", null, 0]);
   if (showsTruth && nature === "disguised") layers.push([HORNS, "card", "ink", 1.3]);
-  const isHollow = belief === "undecided";
-  layers.push([BODIES[belief], isHollow ? "card" : belief, isHollow ? belief : "card", 1.6]);
+  layers.push([BODIES[belief], belief, "card", 1.6]);
   return layers;
 }
 
@@ -57,7 +56,7 @@ export function markerSprite(robot, { showsTruth, palette, radius }) {
     const label = robot.id.slice(1);
     pen.font = `700 ${label.length > 2 ? 8.5 : 10.5}px ${palette.font}`;
     pen.textAlign = "center";
-    pen.fillStyle = palette[robot.belief === "undecided" ? "ink" : "on-colour"];
+    pen.fillStyle = palette["on-colour"];
     pen.fillText(label, 0, pen.measureText(label).actualBoundingBoxAscent / 2, 15);
   }
   return canvas;

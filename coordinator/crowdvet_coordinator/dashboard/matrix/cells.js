@@ -7,9 +7,10 @@ const SIGNS = {
   trusted: new Path2D("M.3 .52l.14 .14l.27 -.3"),
   distrusted: new Path2D("M.35 .35l.3 .3m0 -.3l-.3 .3"),
 };
-const CORNER = new Path2D("M0 0h.52l-.52 .52z");
+const CORNER = new Path2D("M0 0h.47l-.47 .47z");
 const HALF = new Path2D("M0 0h1l-1 1z");
 const SIGNED_SIZE_MIN = 11;
+const BADGED_SIZE_MIN = 22;
 
 /** A number that stands for all that a cell shows, so that an unchanged cell is not drawn again. */
 export function lookOf(sheet, observer, subject, { layer, showsTruth }) {
@@ -29,9 +30,8 @@ const VERDICTS = ["undecided", ...Object.keys(LOOKS)];
 export function paintCell(pen, look, [x, y, width, height], palette) {
   const verdict = VERDICTS[look & 3];
   const isLarge = width >= SIGNED_SIZE_MIN;
-  pen.fillStyle = palette[look & MISTAKEN && !isLarge ? "ink" : FILLS[verdict]];
-  if (look === SELF) pen.fillStyle = palette.card;
-  if (!isLarge && !(look & OVERTURNED)) {
+  pen.fillStyle = palette[fillOf(look, verdict, isLarge)];
+  if (!isLarge && (look & MISTAKEN || !(look & OVERTURNED))) {
     pen.fillRect(x, y, width, height);
     return;
   }
@@ -42,10 +42,18 @@ export function paintCell(pen, look, [x, y, width, height], palette) {
   pen.clip();
   pen.fillRect(x, y, width, height);
   pen.transform(width, 0, 0, height, x, y);
-  if (look & OVERTURNED && (isLarge || !(look & MISTAKEN))) paintCorner(pen, verdict, isLarge, palette);
+  if (look & OVERTURNED) paintCorner(pen, verdict, isLarge, palette);
   if (isLarge) paintSign(pen, look, verdict, palette);
   pen.restore();
   if (isLarge && look & MISTAKEN) paintFrame(pen, [x, y, width, height], palette);
+}
+
+/** A small cell has no room for a sign or a frame, so its fill must say more. */
+function fillOf(look, verdict, isLarge) {
+  if (look === SELF) return "card";
+  if (isLarge) return FILLS[verdict];
+  if (look & MISTAKEN) return "ink";
+  return verdict === "trusted" ? "trusted-mid" : FILLS[verdict];
 }
 
 /** The corner keeps the colour of the verdict that the vote overturned. */
@@ -54,7 +62,7 @@ function paintCorner(pen, verdict, isLarge, palette) {
   pen.fill(isLarge ? CORNER : HALF);
   if (!isLarge) return;
   Object.assign(pen, { strokeStyle: palette.card, lineWidth: 0.06 });
-  pen.stroke(new Path2D("M.55 0l-.55 .55"));
+  pen.stroke(new Path2D("M.5 0l-.5 .5"));
 }
 
 function paintSign(pen, look, verdict, palette) {
@@ -75,6 +83,15 @@ function paintFrame(pen, [x, y, width, height], palette) {
   pen.beginPath();
   pen.roundRect(x + inset, y + inset, width - thickness, height - thickness, width / 7 - inset / 2);
   pen.stroke();
+  if (width < BADGED_SIZE_MIN) return;
+  const radius = Math.min(width / 4.5, 7);
+  const [badgeX, badgeY] = [x + width - radius - 1, y + height - radius - 1];
+  pen.beginPath();
+  pen.arc(badgeX, badgeY, radius, 0, 2 * Math.PI);
+  pen.fillStyle = palette.ink;
+  pen.fill();
+  Object.assign(pen, { fillStyle: palette.card, font: `700 ${1.7 * radius}px ${palette.font}` });
+  pen.fillText("!", badgeX, badgeY + 1);
 }
 
 export const isSigned = (cellWidth) => cellWidth >= SIGNED_SIZE_MIN;

@@ -10,12 +10,15 @@ const GROUP_GAP = 6;
 const NATURES = ["legitimate", "malicious", "disguised"];
 
 export class Grid {
+  #width;
+
   /** With the truth shown, the subjects are grouped by it, so a right matrix is two blocks. */
   constructor(sheet, size, showsTruth) {
     const groups = showsTruth
       ? NATURES.map((nature) => [nature, sheet.withNature(nature)])
       : [["subject", sheet.robots]];
     this.groups = groups.filter(([, robots]) => robots.length);
+    this.#width = size.width;
     this.rows = sheet.observers;
     this.columns = this.groups.flatMap(([, robots]) => robots);
 
@@ -57,9 +60,10 @@ export class Grid {
     const labelWidth = Math.max(...this.columns.map((id) => pen.measureText(id).width));
     // Without the "r", more columns can have their own label.
     const isBare = this.pitchX < labelWidth + 3 && this.pitchX >= labelWidth - 3;
-    const room = isBare ? 0 : labelWidth + (this.pitchX < labelWidth + 3 ? 8 : 0);
+    const room = isBare ? 0 : labelWidth + (this.pitchX < labelWidth + 3 ? 12 : 0);
     for (const [place, x] of spaced(this.xs, room)) {
-      pen.fillText(this.columns[place].slice(isBare ? 1 : 0), x, this.top - 8);
+      const label = this.columns[place].slice(isBare ? 1 : 0);
+      if (x + pen.measureText(label).width / 2 <= this.#width) pen.fillText(label, x, this.top - 8);
     }
     pen.textAlign = "right";
     for (const [place, y] of spaced(this.ys, this.pitchY < 11 ? 18 : 0)) {

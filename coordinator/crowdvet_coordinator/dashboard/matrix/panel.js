@@ -57,7 +57,8 @@ export function matrixPanel(update) {
     const team = sheet && `${sheet.robots} ${[...sheet.natures.values()]}`;
     if (isNewGrid(team, size.current, showsTruth, palette)) {
       pen = freshPen(byId("cells"), size.current);
-      grid = sheet?.observers.length ? new Grid(sheet, size.current, showsTruth) : null;
+      const canDraw = sheet?.observers.length && size.current.width;
+      grid = canDraw ? new Grid(sheet, size.current, showsTruth) : null;
       grid?.drawLabels(pen, palette);
       painted = grid && new Uint8Array(grid.rows.length * grid.columns.length);
       cursor = grid && cursor && within(grid, cursor);

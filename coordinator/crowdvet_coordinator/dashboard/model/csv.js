@@ -17,7 +17,9 @@ export function roundAsCsv(round) {
       return [CSV_FORMAT, round.round, observer, subject, verdict, nature, attack, mistake];
     }),
   );
-  return [HEADER, ...rows].map((row) => `${row.map(cell).join(",")}\r\n`).join("");
+  const text = [HEADER, ...rows].map((row) => `${row.map(cell).join(",")}\r\n`).join("");
+  // Excel reads a file as UTF-8 only after a byte-order mark.
+  return /\P{ASCII}/u.test(text) ? `\ufeff${text}` : text;
 }
 
 /** An intruder names its own attack, so a text that could be a formula gets an apostrophe. */

@@ -10,8 +10,7 @@ const SERIES = [
   { name: "False distrust", style: "false-distrust", column: 2 },
   { name: "Undecided", style: "open", column: 3 },
 ];
-const [LEFT, RIGHT, TOP, BOTTOM, BETWEEN] = [40, 12, 8, 18, 16];
-const LOWER_SHARE = 0.26;
+const [LEFT, RIGHT, TOP, BOTTOM, BETWEEN] = [44, 12, 8, 18, 16];
 
 export function chartPanel(update) {
   const size = watchSize(byId("chart"), update);
@@ -31,7 +30,8 @@ function chart(points, status, { width, height }) {
   const lastStep = Math.max(status.last_step ?? roundUp(Math.max(status.step, 50)), points.at(-1)[0]);
   const x = (step) => (LEFT + ((width - LEFT - RIGHT) * step) / lastStep).toFixed(1);
   const floor = height - BOTTOM;
-  const split = floor - LOWER_SHARE * (floor - TOP);
+  // Under `sequential`, errors are rare and the undecided are the story.
+  const split = floor - (status.protocol === "sequential" ? 0.6 : 0.26) * (floor - TOP);
   const voteAt = status.protocol === "dcv" ? status.window : null;
   const steps = new Set([0, voteAt ?? Math.round(lastStep / 2), lastStep]);
   return svg(

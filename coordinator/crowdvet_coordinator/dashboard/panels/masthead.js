@@ -7,7 +7,7 @@ import { count, number } from "../words.js";
 const PHASES = {
   observe: "taking readings",
   share: "sharing vectors and voting",
-  vet: "taking readings and sharing verdicts",
+  vet: "reading and sharing verdicts",
 };
 
 export function mastheadPanel() {
@@ -25,7 +25,7 @@ export function mastheadPanel() {
       ["trusted", "distrusted", "undecided"].map((belief) =>
         figure(belief, believed(belief), markerIcon({ belief })),
       ),
-      status.protocol === "dcv" && figure("overturned", live?.countOverturned() ?? 0),
+      status.protocol === "dcv" && figure("pairs overturned", live?.countOverturned() ?? 0),
     );
     const assurance = status.assurance ? ` ${status.assurance}` : "";
     show(byId("assurance"), `Protocol ${status.protocol}.${assurance}`);
@@ -73,4 +73,4 @@ function bar(share, phases) {
 }
 
 const figure = (name, value, icon) =>
-  html("div", { id: `${name}-count` }, html("dt", {}, name), html("dd", {}, icon, number(value)));
+  html("div", { "data-key": name }, html("dt", {}, name), html("dd", {}, icon, number(value)));

@@ -63,9 +63,9 @@ function gauge(mean) {
     svg("rect", { class: "distrusted", y: 6, width: "50%", height: 6 }),
     svg("rect", { class: "trusted", x: "50%", y: 6, width: "50%", height: 6 }),
     svg("circle", { cx: `${100 * mean}%`, cy: 9, r: 6 }),
-    label(0, "start", "0 malicious"),
+    label(0, "start", "reads malicious"),
     label("50%", "middle", "0.5"),
-    label("100%", "end", "legitimate 1"),
+    label("100%", "end", "reads legitimate"),
   );
 }
 

@@ -9,7 +9,6 @@ import { observersShown, robotReasons } from "./robot-reasons.js";
 export function reasonsPanel(update, state) {
   const inquiry = new Inquiry(update);
   const isNewSelection = changeDetector();
-  const isNewRun = changeDetector();
   let opener = null;
 
   const close = () => update({ selection: null });
@@ -31,16 +30,17 @@ export function reasonsPanel(update, state) {
   }
 
   return (view) => {
-    const { selection, sheet, status, frame } = view;
-    if (isNewRun(frame?.run)) inquiry.forget();
+    const { selection, sheet, pinned, status, frame } = view;
     if (isNewSelection(selection)) swapCards(selection);
-    if (!selection) return;
+    if (!selection) return inquiry.forget();
     const { observer, subject } = selection;
     const isPair = Boolean(sheet?.observers.includes(observer) && sheet.places.has(subject));
     const observers = isPair ? [observer] : observersShown(sheet, selection);
     const areKept = !sheet?.finished || sheet.round === status.last_round?.round;
+    const topic = `${frame.run} ${pinned?.round} ${subject} ${observers}`;
+    const paused = status.state === "paused";
     if (!observers.length || !areKept) inquiry.forget();
-    else if (!view.fault) inquiry.keepUp(sheet, observers, { paused: status.state === "paused" });
+    else if (!view.fault) inquiry.keepUp(topic, sheet, observers, { paused });
 
     // The verdicts are those of the moment of asking, so that they agree with their reasons.
     const { answer } = inquiry;

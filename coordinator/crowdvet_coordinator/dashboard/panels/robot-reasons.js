@@ -3,7 +3,7 @@
 import { cells, html, table } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
 import { describeNature } from "../model/beliefs.js";
-import { ATTACKS, count } from "../words.js";
+import { ATTACKS } from "../words.js";
 import { verdictTag } from "./pair-reasons.js";
 import { tallyBar } from "./roster.js";
 
@@ -43,7 +43,8 @@ function standing(robot, siteMap, showsTruth) {
   const { trusted_by: trust, distrusted_by: distrust, nature, attack } = robot;
   const site = siteMap.sites[robot.site];
   const where = site ? ["At site ", html("bdi", {}, site.name)] : "Joins the next round";
-  const inForce = `trusted by ${count(trust, "robot")}, distrusted by ${distrust}`;
+  const itself = robot.legitimate ? " with itself" : "";
+  const inForce = `trusted by ${trust}${itself}, distrusted by ${distrust}`;
   const habit = Object.hasOwn(ATTACKS, attack) && ` ${ATTACKS[attack]}.`;
   return html(
     "section",

@@ -1,0 +1,138 @@
+"""What watching costs an unpaced fleet: its step rate watched, over its rate unwatched.
+
+    python -m benchmarks.watching [--robots 12] [--map grid:3x3] [--spells 12] [--seconds 3]
+
+One fleet runs throughout, in the reading phase of one long round. Spells with a watcher take turns
+with spells without, and each is compared with the mean of the two beside it. The watchers:
+
+    stream    one reader of the dashboard's stream, which is all that a page elsewhere costs
+    streams   as many readers as the coordinator allows
+    page      Chromium on the fleet's own cores, drawing without a graphics card
+    reasons   the same, with a robot's reasons open
+
+"CPU" is the processor time of the whole fleet for one step, watched over unwatched. Other work on
+the machine disturbs it less than it does the rate.
+"""
+
+import argparse
+import socket
+import statistics
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+import psutil
+from playwright.sync_api import sync_playwright
+
+from crowdvet_coordinator.api.events import SUBSCRIBERS_MAX
+from tests.support.needs import program
+from tests.support.processes import Parts
+from tests.support.waiting import until
+
+ROBOTS_PER_PROCESS = 32
+SETTLE_S = 1.0
+
+
+@contextmanager
+def fleet_of(robots, site_map):
+    malicious = robots // 3
+    team = ["--legitimate", robots - malicious, "--malicious", malicious, "--map", site_map]
+    pace = ["--window", 10_000_000, "--seed", 1, "--rate", 0, "--deadline", 30]
+    with tempfile.TemporaryDirectory() as folder, Parts(Path(folder), *team, *pace) as parts:
+        parts.broker.start()
+        parts.coordinator.start()
+        until(lambda: parts.rest.get("/healthz"), "the API")
+        for attack, count in ((None, robots - malicious), ("liar", malicious)):
+            for first in range(0, count, ROBOTS_PER_PROCESS):
+                parts.agent(attack, min(ROBOTS_PER_PROCESS, count - first)).start().id()
+        parts.rest.until_status(lambda status: status["step"] > 10, "the first steps")
+        yield parts
+
+
+@contextmanager
+def readers(port, count):
+    def drain(connection):
+        with suppress(OSError):
+            while connection.recv(1 << 20):
+                pass
+
+    with ExitStack() as stack:
+        for _ in range(count):
+            connection = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
+            stack.callback(connection.shutdown, socket.SHUT_RDWR)
+            connection.sendall(b"GET /dashboard/events HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n")
+            assert connection.recv(12) == b"HTTP/1.1 200"
+            threading.Thread(target=drain, args=[connection], daemon=True).start()
+        yield
+
+
+@contextmanager
+def shown(page, url, *, reasons):
+    page.goto(url)
+    page.wait_for_selector("#roster button")
+    if reasons:
+        page.locator("#roster button").first.click()
+        page.wait_for_selector("#reasons tbody")
+    yield
+    assert page.locator("#link").inner_text() == "Live"
+    page.goto("about:blank")
+
+
+def spell(parts, seconds):
+    """Steps a second, and the fleet's CPU seconds a step."""
+    services = (parts.broker, parts.coordinator, *parts.agents)
+    processes = [psutil.Process(service.process.pid) for service in services]
+
+    def reading():
+        step = parts.rest.get("/status")["step"]
+        return step, time.monotonic(), sum(sum(p.cpu_times()[:2]) for p in processes)
+
+    time.sleep(SETTLE_S)
+    before = reading()
+    time.sleep(seconds)
+    steps, wall_s, cpu_s = (new - old for new, old in zip(reading(), before, strict=True))
+    return steps / wall_s, cpu_s / steps
+
+
+def compare(parts, watcher, spells, seconds):
+    unwatched, ratios = [spell(parts, seconds)], []
+    for _ in range(spells):
+        with watcher():
+            watched = spell(parts, seconds)
+        unwatched.append(spell(parts, seconds))
+        ratios.append([2 * w / (a + b) for w, a, b in zip(watched, *unwatched[-2:], strict=True)])
+    rates, costs = zip(*ratios, strict=True)
+    low, middle, high = statistics.quantiles(rates, n=4)
+    baseline = statistics.median(rate for rate, _ in unwatched)
+    cost = statistics.median(costs)
+    return f"{baseline:17.1f}  {middle:4.2f}  {low:4.2f} to {high:4.2f}  {cost:4.2f}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--robots", type=int, default=12)
+    parser.add_argument("--map", default="grid:3x3")
+    parser.add_argument("--spells", type=int, default=12)
+    parser.add_argument("--seconds", type=float, default=3)
+    parser.add_argument("--watchers", nargs="+", default=["stream", "streams", "page", "reasons"])
+    options = parser.parse_args()
+    with sync_playwright() as playwright, fleet_of(options.robots, options.map) as parts:
+        browser = playwright.chromium.launch(executable_path=program("chromium"))
+        page = browser.new_page(viewport={"width": 1440, "height": 860})
+        watchers = {
+            "stream": partial(readers, parts.rest.port, 1),
+            "streams": partial(readers, parts.rest.port, SUBSCRIBERS_MAX),
+            "page": partial(shown, page, parts.rest.url, reasons=False),
+            "reasons": partial(shown, page, parts.rest.url, reasons=True),
+        }
+        print("watcher  unwatched steps/s  rate  quartiles     CPU")
+        for name in options.watchers:
+            row = compare(parts, watchers[name], options.spells, options.seconds)
+            print(f"{name:7}  {row}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
