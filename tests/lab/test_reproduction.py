@@ -21,11 +21,12 @@ from crowdvet_cli.main import app
 def test_steps_until_first_correct_are_those_of_the_shortest_right_round_with_both_phases(number):
     setting = load_setting(load_scenario(legitimate=5, malicious=4, seed=1))
 
+    def is_right(protocol, window):
+        batch = Batch(setting, Rules(protocol=protocol, window=window), setting.roster(1), 1)
+        return not batch.play(range(number, number + 1)).failed[0]
+
     def first_right(protocol):
-        for window in itertools.count(1):
-            batch = Batch(setting, Rules(protocol=protocol, window=window), setting.roster(1), 1)
-            if not batch.play(range(number, number + 1)).failed[0]:
-                return window
+        return next(window for window in itertools.count(1) if is_right(protocol, window))
 
     expected = first_right("individual"), 2 * first_right("dcv")
     assert steps_until_first_correct(setting, number) == expected

@@ -49,10 +49,10 @@ class Search:
         bench = self._bench
         chance = meeting_chance(bench.setting.site_map)
         fixed = bench.setting.scenario.min_readings
-        _refuse_if_hopeless(bench, self._attacks, chance)
+        _refuse_if_too_dear(bench, self._attacks, chance)
         window = math.ceil((fixed or 1) / chance)
         readings = window * chance * _FIRST_SHARE_OF_MEETINGS
-        wanted = math.ceil(_TRIALS_PER_TARGET / target)
+        wanted, hopeless = math.ceil(_TRIALS_PER_TARGET / target), 0
         while True:
             candidates = [Candidate(window, n) for n in ([fixed] if fixed else _around(readings))]
             affordable = _CANDIDATE_BUDGET_S / bench.seconds(candidates[0], self._attacks)
@@ -63,9 +63,10 @@ class Search:
             if best.passed and allowed >= _FAILURES_ALLOWED_MIN:
                 return best.candidate
             if best.passed:
-                # The rate falls about exponentially with the window, from 1 or more at none.
-                stretch = math.log(target * _SHARE_OF_TARGET) / math.log(resolved)
-                return bench.stretched(best.candidate, max(stretch, 1.0))
+                return bench.stretched(
+                    best.candidate, _stretch(hopeless / window, resolved, target)
+                )
+            hopeless = window if best.rate == 1 else hopeless
             growth = _GROWTH_PER_HALVING * math.log2(best.rate / resolved)
             growth = _GROWTH_MAX if best.rate == 1 else min(max(growth, _GROWTH_MIN), _GROWTH_MAX)
             longer = math.ceil(window * (1 + growth))
@@ -100,6 +101,15 @@ class Search:
         return _Probe(failures[worst] / played, passed, worst, candidate)
 
 
+def _stretch(hopeless_share: float, resolved: float, target: float) -> float:
+    """By how much to lengthen a window whose rate is only known to be below `resolved`.
+
+    Up to some share of it every round fails, and from there the rate falls about exponentially.
+    """
+    further = max(math.log(target * _SHARE_OF_TARGET) / math.log(resolved), 1.0)
+    return hopeless_share + (1 - hopeless_share) * further
+
+
 def _around(readings: float) -> list[int]:
     middle = nearest_odd(readings)
     fewer = min(middle - 2, nearest_odd(middle / _READINGS_STEP))
@@ -107,7 +117,7 @@ def _around(readings: float) -> list[int]:
     return [middle, more, fewer] if fewer > 0 else [middle, more]
 
 
-def _refuse_if_hopeless(bench: Bench, attacks: list[str], chance: float) -> None:
+def _refuse_if_too_dear(bench: Bench, attacks: list[str], chance: float) -> None:
     least = Candidate(math.ceil(_MEETINGS_NEEDED / chance), 1)
     if bench.seconds(least, attacks) * _TRIALS_MIN > _BUDGET_S / 2:
         raise InputError(

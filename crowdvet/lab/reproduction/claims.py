@@ -65,7 +65,8 @@ def _saving_grows(claim: str, panels: Panels) -> Claim:
 
 
 def _dcv_falls(panels: Panels) -> Claim:
-    checks = [_above(panel[0].dcv, panel[-1].dcv) for panel in panels.values()]
+    """Over the whole range of teams, and at least from the slowest of them."""
+    checks = [_above(start.dcv, p[-1].dcv) for p in panels.values() for start in (p[0], _peak(p))]
     claim = "On the grid and Barabási–Albert maps, DCV's steps fall as the team grows."
     return _claim(claim, checks, _dcv_spans(panels))
 
@@ -84,8 +85,15 @@ def _theory_matches(panels: Panels) -> Claim:
 
 
 def _dcv_spans(panels: Panels) -> str:
-    spans = (f"{n} {p[0].dcv.steps:,.0f} to {p[-1].dcv.steps:,.0f}" for n, p in panels.items())
-    return f"Steps, from the smallest team to the largest: {', '.join(spans)}."
+    spans = (
+        f"{name} " + ", ".join(f"{p.dcv.steps:,.0f}" for p in (panel[0], _peak(panel), panel[-1]))
+        for name, panel in panels.items()
+    )
+    return f"Steps of the smallest, the slowest and the largest team: {'; '.join(spans)}."
+
+
+def _peak(panel: Sequence[Measurement]) -> Measurement:
+    return max(panel, key=lambda point: point.dcv.steps)
 
 
 def _speed_up(point: Measurement) -> float:

@@ -26,7 +26,8 @@ _LINES = {
     "dcv": ("DCV: steps until first correct, both phases", "#0072b2", "o"),
     "sequential": ("Sequential: steps until it stops by itself", "#d55e00", "^"),
 }
-_THEORY = ("DCV: the paper's bound, both phases", "#8e44ad")
+_THEORY_SCALE = 200  # At its true height the bound would flatten every other line.
+_THEORY = (f"DCV: the paper's bound, both phases, ÷ {_THEORY_SCALE}", "#8e44ad")
 
 
 def plot_figures(measurements: Sequence[Measurement], folder: Path) -> list[Path]:
@@ -40,9 +41,6 @@ def plot_figures(measurements: Sequence[Measurement], folder: Path) -> list[Path
                 panel.set_xticks([point.x for point in points][:: 2 if key == "share" else 1])
             else:
                 log_axis(panel, "x", ticks=[point.x for point in points])
-        lows, highs = zip(*(panel.get_ylim() for panel in panels), strict=True)
-        for panel in panels:
-            panel.set_ylim(min(lows), max(highs))
         handles = panels[0].get_legend_handles_labels()
         figure.legend(*handles, loc="outside lower center", ncols=2, frameon=False)
         save_figure(figure, folder / name)
@@ -51,10 +49,11 @@ def plot_figures(measurements: Sequence[Measurement], folder: Path) -> list[Path
 
 def _draw(panel: Axes, points: Sequence[Measurement]) -> None:
     across = [point.x for point in points]
-    panel.plot(across, [point.theory for point in points], "--", label=_THEORY[0], color=_THEORY[1])
+    bound = [point.theory / _THEORY_SCALE for point in points]
+    panel.plot(across, bound, "--", label=_THEORY[0], color=_THEORY[1])
     for protocol, (label, colour, marker) in _LINES.items():
         means = [getattr(point, protocol) for point in points]
         low, middle, high = ([m.steps + sign * m.margin for m in means] for sign in (-1, 0, 1))
         panel.plot(across, middle, label=label, color=colour, marker=marker, markersize=4)
         panel.fill_between(across, low, high, color=colour, alpha=0.18, linewidth=0)
-    log_axis(panel, "y")
+    panel.set_ylim(bottom=0)

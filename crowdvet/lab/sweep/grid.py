@@ -56,7 +56,7 @@ def parse_axes(specs: Sequence[str]) -> Axes:
 def lay_out(base: Scenario, axes: Axes) -> list[Point]:
     """Every combination, the last axis changing fastest. All share one seed unless it is varied."""
     # A trace goes by which options were given, so the defaults must stay ungiven.
-    given = base.model_dump(exclude_unset=True) | {"seed": base.seed}
+    given: dict[str, Any] = base.model_dump(exclude_unset=True) | {"seed": base.seed}
     points = []
     for combination in itertools.product(*axes.values()):
         changes = dict(zip(axes, combination, strict=True))

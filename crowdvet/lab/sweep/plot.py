@@ -17,7 +17,7 @@ from crowdvet.lab.sweep.job import Row
 
 _MARKERS = "os^"
 _LINES_MAX = len(COLOURS) * len(_MARKERS)
-_ON_A_MAP = {"success_rate": "Rounds correct, with 95% interval", "mean_steps": "Mean steps"}
+_SUCCESS = {"success_rate": "Rounds correct, with 95% interval"}
 _ON_A_TRACE = {
     "legitimate_trusted": "Legitimate pairs trusted",
     "malicious_trusted": "Malicious pairs trusted",
@@ -38,7 +38,7 @@ def plot_sweep(varied: Varied, points: Sequence[Point], rows: Sequence[Row], fil
         lines[", ".join(f"{key} {_short(row[key])}" for key in varied if key != across)].append(row)
     values = list(dict.fromkeys(row[across] for row in rows))
     is_scale = all(type(value) in (int, float) for value in values)
-    measures = _ON_A_TRACE if points[0].scenario.trace else _ON_A_MAP
+    measures = _measures(points)
     figure, panels = new_figure(1, len(measures))
     for panel, (measure, title) in zip(panels, measures.items(), strict=True):
         for index, (label, line) in enumerate(lines.items()):
@@ -59,6 +59,16 @@ def plot_sweep(varied: Varied, points: Sequence[Point], rows: Sequence[Row], fil
             text.set_parse_math(False)
         figure.set_figwidth(figure.get_figwidth() + 2)
     save_figure(figure, file)
+
+
+def _measures(points: Sequence[Point]) -> dict[str, str]:
+    if points[0].scenario.trace:
+        return _ON_A_TRACE
+    protocols = {point.scenario.protocol for point in points}
+    windows_given = all(isinstance(point.scenario.window, int) for point in points)
+    if windows_given and protocols in ({"dcv"}, {"individual"}):  # The steps are then no news.
+        return _SUCCESS
+    return _SUCCESS | {"mean_steps": "Mean steps"}
 
 
 def _across(varied: Varied) -> str:
