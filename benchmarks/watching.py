@@ -11,10 +11,11 @@ with spells without, and each is compared with the mean of the two beside it. Th
     reasons   the same, with a robot's reasons open
 
 "CPU" is the processor time of the whole fleet for one step, watched over unwatched. Other work on
-the machine disturbs it less than it does the rate.
+the machine disturbs it less than it does the rate. "Browser" is the cores that Chromium used.
 """
 
 import argparse
+import operator
 import socket
 import statistics
 import tempfile
@@ -81,34 +82,45 @@ def shown(page, url, *, reasons):
     page.goto("about:blank")
 
 
+def cpu_seconds(processes):
+    total = 0.0
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            total += sum(process.cpu_times()[:2])
+    return total
+
+
 def spell(parts, seconds):
-    """Steps a second, and the fleet's CPU seconds a step."""
+    """Steps a second, the fleet's CPU seconds a step, and the browser's CPU seconds a second."""
     services = (parts.broker, parts.coordinator, *parts.agents)
     processes = [psutil.Process(service.process.pid) for service in services]
 
+    time.sleep(SETTLE_S)
+    browser = [p for p in psutil.Process().children(recursive=True) if "chrom" in p.name()]
+
     def reading():
         step = parts.rest.get("/status")["step"]
-        return step, time.monotonic(), sum(sum(p.cpu_times()[:2]) for p in processes)
+        return step, time.monotonic(), cpu_seconds(processes), cpu_seconds(browser)
 
-    time.sleep(SETTLE_S)
     before = reading()
     time.sleep(seconds)
-    steps, wall_s, cpu_s = (new - old for new, old in zip(reading(), before, strict=True))
-    return steps / wall_s, cpu_s / steps
+    steps, wall_s, fleet_s, browser_s = map(operator.sub, reading(), before)
+    return steps / wall_s, fleet_s / steps, browser_s / wall_s
 
 
 def compare(parts, watcher, spells, seconds):
-    unwatched, ratios = [spell(parts, seconds)], []
+    unwatched, ratios = [spell(parts, seconds)[:2]], []
     for _ in range(spells):
         with watcher():
-            watched = spell(parts, seconds)
-        unwatched.append(spell(parts, seconds))
-        ratios.append([2 * w / (a + b) for w, a, b in zip(watched, *unwatched[-2:], strict=True)])
-    rates, costs = zip(*ratios, strict=True)
+            *watched, cores = spell(parts, seconds)
+        unwatched.append(spell(parts, seconds)[:2])
+        beside = zip(watched, *unwatched[-2:], strict=True)
+        ratios.append([*(2 * w / (a + b) for w, a, b in beside), cores])
+    rates, costs, browser = zip(*ratios, strict=True)
     low, middle, high = statistics.quantiles(rates, n=4)
     baseline = statistics.median(rate for rate, _ in unwatched)
-    cost = statistics.median(costs)
-    return f"{baseline:17.1f}  {middle:4.2f}  {low:4.2f} to {high:4.2f}  {cost:4.2f}"
+    cost, cores = statistics.median(costs), statistics.median(browser)
+    return f"{baseline:17.1f}  {middle:4.2f}  {low:4.2f} to {high:4.2f}  {cost:4.2f}  {cores:7.2f}"
 
 
 def main():
@@ -128,7 +140,7 @@ def main():
             "page": partial(shown, page, parts.rest.url, reasons=False),
             "reasons": partial(shown, page, parts.rest.url, reasons=True),
         }
-        print("watcher  unwatched steps/s  rate  quartiles     CPU")
+        print("watcher  unwatched steps/s  rate  quartiles     CPU   browser")
         for name in options.watchers:
             row = compare(parts, watchers[name], options.spells, options.seconds)
             print(f"{name:7}  {row}", flush=True)

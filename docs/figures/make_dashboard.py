@@ -16,8 +16,8 @@ from tests.dashboard.viewer import Viewer
 from tests.support.needs import ROOT, program
 from tests.support.processes import Up
 
-WINDOW = 170
-ROUND, STEP = 4, 300
+WINDOW = 150
+ROUND, STEP = 3, 275
 SCENARIO = [
     *("--map", ROOT / "examples" / "warehouse.geojson", "--legitimate", 12, "--malicious", 5),
     *("--attack", "liar,framer,liar,replayer,forger", "--window", WINDOW, "--epsilon", 0.3),
@@ -26,6 +26,8 @@ SCENARIO = [
 
 
 def stop_during_the_vote(up):
+    for finished in range(ROUND - 1):
+        up.rest.until_round(after=finished)
     up.rest.until_status(lambda s: (s["round"], s["step"]) >= (ROUND, STEP - 60), "the vote")
     status = up.rest.post("/control/pause", up.token).json()
     while status["step"] < STEP:

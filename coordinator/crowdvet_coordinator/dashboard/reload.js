@@ -4,7 +4,8 @@
 addEventListener(
   "error",
   ({ target }) => {
-    if (target.matches?.("script, link[rel=stylesheet]")) setTimeout(() => location.reload(), 2_000);
+    const isNeeded = target.matches?.("script, link[rel=stylesheet]");
+    if (isNeeded) setTimeout(() => location.reload(), 2_000);
   },
   { capture: true },
 );

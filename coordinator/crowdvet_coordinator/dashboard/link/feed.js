@@ -33,7 +33,8 @@ export async function follow({ opened, event, lost }) {
       }
       lost("the coordinator stopped");
     } catch (error) {
-      if (!document.hidden) lost(error instanceof ApiError ? error.message : "the connection broke");
+      const cause = error instanceof ApiError ? error.message : "the connection broke";
+      if (!document.hidden) lost(cause);
     } finally {
       watchdog.stop();
       connection.abort();

@@ -34,7 +34,8 @@ export function drawFloor(canvas, size, { sites, edges }, layout, palette) {
 
   if (gap >= NAMED_GAP_MIN) {
     const drop = Math.max(radius, layout.radius) + NAME_HEIGHT / 2 + 2;
-    drawNames(pen, size, visible, (site) => [points[site.id][0], points[site.id][1] + drop], palette);
+    const below = ({ id }) => [points[id][0], points[id][1] + drop];
+    drawNames(pen, size, visible, below, palette);
   }
 }
 

@@ -36,7 +36,7 @@ export function markerIcon(robot, showsTruth = false) {
   );
 }
 
-const LABELLED_RADIUS_MIN = 9;
+const LABELLED_RADIUS_MIN = 8;
 
 /** A marker on a small canvas of its own, which is far cheaper to copy than to draw again. */
 export function markerSprite(robot, { showsTruth, palette, radius }) {

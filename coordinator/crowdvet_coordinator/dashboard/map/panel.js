@@ -104,5 +104,7 @@ function legend(showsTruth, hasDisguised) {
     showsTruth && hasDisguised && ["Disguised", { belief: "undecided", nature: "disguised" }],
     showsTruth && ["Mistake", { belief: "undecided", mistaken: true }],
   ];
-  return entries.filter(Boolean).map(([name, look]) => html("li", {}, markerIcon(look, true), name));
+  return entries
+    .filter(Boolean)
+    .map(([name, look]) => html("li", {}, markerIcon(look, true), name));
 }

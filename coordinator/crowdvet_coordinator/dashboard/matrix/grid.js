@@ -74,7 +74,8 @@ export class Grid {
   }
 
   #drawTitles(pen, palette, labelWidth) {
-    Object.assign(pen, { font: `600 11px ${palette.font}`, strokeStyle: palette.path, lineWidth: 1 });
+    pen.font = `600 11px ${palette.font}`;
+    Object.assign(pen, { strokeStyle: palette.path, lineWidth: 1 });
     let first = 0;
     for (const [title, robots] of this.groups) {
       const [x, , width] = this.box([0, first], [0, (first += robots.length) - 1]);

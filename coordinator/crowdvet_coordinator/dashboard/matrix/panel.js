@@ -8,6 +8,7 @@ import { LOOKS, MISTAKEN, OVERTURNED, isSigned, lookOf, paintCell } from "./cell
 import { Grid } from "./grid.js";
 
 const LONG_MOVE = 10;
+const FRAME_SIZE_MIN = 8;
 
 export function matrixPanel(update) {
   const stage = byId("matrix");
@@ -114,7 +115,10 @@ function boxOf(grid, { observer, subject }) {
 function frame(element, box) {
   set(element, { hidden: !box });
   if (!box) return;
-  const [left, top, width, height] = box.map((value) => `${value}px`);
+  const [x, y, across, down] = box;
+  const grown = Math.max(FRAME_SIZE_MIN - across, 0);
+  const around = [x - grown / 2, y - grown / 2, across + grown, down + grown];
+  const [left, top, width, height] = around.map((value) => `${value}px`);
   set(element.style, { left, top, width, height });
 }
 
@@ -131,7 +135,7 @@ function describeCell(sheet, observer, subject, { layer, showsTruth }) {
 
 function remark(sheet, layer) {
   if (sheet.cutShort) return `No verdicts: ${sheet.cutShort}.`;
-  if (layer === "interim") return "Each legitimate robot's interim vector, from its readings alone.";
+  if (layer === "interim") return "The interim vectors, each from a robot's own readings alone.";
   if (sheet.finished) return "Each legitimate robot's verdicts.";
   if (sheet.protocol === "sequential") return "Each legitimate robot's verdicts so far.";
   const source = sheet.hasVote ? "the votes heard" : "its readings";

@@ -11,6 +11,7 @@ const SERIES = [
   { name: "Undecided", style: "open", column: 3 },
 ];
 const [LEFT, RIGHT, TOP, BOTTOM, BETWEEN] = [44, 12, 8, 18, 16];
+const OPEN_ENDED_STEPS_MIN = 60;
 
 export function chartPanel(update) {
   const size = watchSize(byId("chart"), update);
@@ -27,29 +28,29 @@ export function chartPanel(update) {
 }
 
 function chart(points, status, { width, height }) {
-  const lastStep = Math.max(status.last_step ?? roundUp(Math.max(status.step, 50)), points.at(-1)[0]);
+  const expected = status.last_step ?? roundUp(Math.max(status.step, OPEN_ENDED_STEPS_MIN));
+  const lastStep = Math.max(expected, points.at(-1)[0]);
   const x = (step) => (LEFT + ((width - LEFT - RIGHT) * step) / lastStep).toFixed(1);
   const floor = height - BOTTOM;
   // Under `sequential`, errors are rare and the undecided are the story.
   const split = floor - (status.protocol === "sequential" ? 0.6 : 0.26) * (floor - TOP);
   const voteAt = status.protocol === "dcv" ? status.window : null;
+  const band = `M${x(voteAt)} ${TOP}H${x(lastStep)}V${floor}H${x(voteAt)}z`;
   const steps = new Set([0, voteAt ?? Math.round(lastStep / 2), lastStep]);
+  const label = (step) => number(step) + (step === voteAt ? ": the vote begins" : "");
   return svg(
     "svg",
     { width, height, role: "img", "aria-label": "A chart of the three counts below, by step" },
-    voteAt && [
-      svg("path", { class: "band", d: `M${x(voteAt)} ${TOP}H${x(lastStep)}V${floor}H${x(voteAt)}z` }),
-      svg("text", { x: x(lastStep) - 6, y: TOP + 14, "text-anchor": "end" }, "the vote"),
-    ],
-    pane(points, SERIES.slice(0, 2), x, [TOP, split - BETWEEN], lastStep),
-    pane(points, SERIES.slice(2), x, [split, floor], lastStep),
+    voteAt && svg("path", { class: "band", d: band }),
+    pane("wrong", points, SERIES.slice(0, 2), x, [TOP, split - BETWEEN], lastStep),
+    pane("undecided", points, SERIES.slice(2), x, [split, floor], lastStep),
     [...steps].map((step) =>
-      svg("text", { x: x(step), y: height - 3, "text-anchor": "middle" }, number(step)),
+      svg("text", { x: x(step), y: height - 3, "text-anchor": "middle" }, label(step)),
     ),
   );
 }
 
-function pane(points, series, x, [top, bottom], lastStep) {
+function pane(title, points, series, x, [top, bottom], lastStep) {
   const values = series.flatMap(({ column }) => points.map((point) => point[column]));
   const most = roundUp(Math.max(...values, 1));
   const y = (value) => (bottom - ((bottom - top) * value) / most).toFixed(1);
@@ -64,7 +65,8 @@ function pane(points, series, x, [top, bottom], lastStep) {
       svg("path", { class: `line ${style}`, d: line }),
     ];
   });
-  return [rules, lines];
+  const corner = { class: "over", x: x(lastStep) - 4, y: top + 12, "text-anchor": "end" };
+  return [rules, lines, svg("text", corner, title)];
 }
 
 /** The next whole number of two round digits, such as 15, 40 or 600. */

@@ -1,6 +1,8 @@
 // Finished rounds, a page at a time. Each can be put in the matrix or downloaded.
 
-import { byId, cells, changeDetector, emptyNote, html, onButton, set, show, table } from "../dom.js";
+import {
+  byId, cells, changeDetector, emptyNote, html, onButton, set, show, table,
+} from "../dom.js";
 import { get } from "../link/api.js";
 import { roundAsCsv } from "../model/csv.js";
 import { Sheet } from "../model/sheet.js";
@@ -50,7 +52,8 @@ export function historyPanel(update, state) {
     set(byId("older"), { disabled: !page.next_before });
     const headings = ["Round", "Outcome", "Robots", "Steps", "Download"];
     const rows = page.rounds.map((summary) => row(summary, pinned?.round === summary.round));
-    show(byId("history"), rows.length ? table(headings, rows) : emptyNote("No round has finished."));
+    const content = rows.length ? table(headings, rows) : emptyNote("No round has finished.");
+    show(byId("history"), content);
   };
 }
 

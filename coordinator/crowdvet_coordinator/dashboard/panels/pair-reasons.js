@@ -15,10 +15,11 @@ export function pairReasons({ sheet, accounts, selection, robots, showsTruth }) 
   const nature = sheet.natures.get(subject);
   const attack = robots.find((robot) => robot.id === subject)?.attack;
   const isSettled = sheet.finished || sheet.protocol === "sequential";
+  const listens = sheet.protocol !== "individual";
   const chip = (robot) => voterChip(robot, subject, sheet, showsTruth);
   return [
     grounds && part("Its own readings", readings(grounds, sheet)),
-    grounds && sheet.protocol !== "individual" && part("Who said what", votes(grounds, sheet, chip)),
+    grounds && listens && part("Who said what", votes(grounds, sheet, chip)),
     part(
       isSettled ? "Verdict" : "Leaning, not yet a verdict",
       html("p", { class: "outcome" }, verdictTag(verdict), grounds && why(grounds, verdict)),
@@ -51,8 +52,10 @@ function readings({ readings: taken, mean, interim }, sheet) {
   let upshot = `Alone, that points to ${NOUNS[interim]}.`;
   if (interim === "undecided") upshot = taken ? "Alone, that does not settle it." : "";
   else if (byDefault && sheet.protocol !== "sequential") upshot = "Too few, which means distrust.";
+  else if (mean === 0.5) upshot = "A tie counts as trust.";
   if (!taken) return html("p", {}, `No readings. ${upshot}`);
-  return [html("p", {}, `${count(taken, "reading")}, mean ${mean.toFixed(2)}. ${upshot}`), gauge(mean)];
+  const said = `${count(taken, "reading")}, mean ${mean.toFixed(2)}. ${upshot}`;
+  return [html("p", {}, said), gauge(mean)];
 }
 
 function gauge(mean) {
@@ -107,5 +110,5 @@ function why({ basis, interim, votes: { trust, distrust } }, verdict) {
   const score = `${won.length} to ${lost.length}`;
   const tie = won.length === lost.length ? ", and a tie means trust" : "";
   const overturns = interim !== "undecided" && interim !== verdict;
-  return overturns ? `The vote overturns its readings, ${score}${tie}.` : `By vote, ${score}${tie}.`;
+  return `${overturns ? "The vote overturns its readings" : "By vote"}, ${score}${tie}.`;
 }

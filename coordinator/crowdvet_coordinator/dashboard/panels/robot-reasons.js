@@ -50,7 +50,7 @@ function standing(robot, siteMap, showsTruth) {
     "section",
     {},
     html("p", { class: "outcome" }, verdictTag(robot.belief), robot.online ? where : "Offline"),
-    html("p", {}, `Verdicts in force: ${trust + distrust ? inForce : "none, so nobody trusts it"}.`),
+    html("p", {}, `Verdicts in force: ${trust + distrust ? inForce : "none as yet"}.`),
     showsTruth &&
       html(
         "p",
@@ -66,12 +66,12 @@ function row(sheet, observer, subject, account) {
   const grounds = account?.get(subject);
   const verdict = sheet.verdict(observer, subject);
   const { trust = [], distrust = [] } = grounds?.votes ?? {};
-  const link = { type: "button", class: "link", "data-observer": observer, "data-subject": subject };
+  const pair = { "data-observer": observer, "data-subject": subject };
   return html(
     "tr",
     { "data-key": observer },
     cells(
-      html("button", link, observer),
+      html("button", { type: "button", class: "link", ...pair }, observer),
       grounds?.readings ?? "–",
       grounds?.mean?.toFixed(2) ?? "–",
       trust.length + distrust.length ? `${trust.length} ✓ ${distrust.length} ✕` : "–",
