@@ -1,6 +1,6 @@
-"""What watching costs an unpaced fleet: its step rate watched, over its rate unwatched.
+"""What watching costs a fleet: its step rate watched, over its rate unwatched.
 
-    python -m benchmarks.watching [--robots 12] [--map grid:3x3] [--spells 12] [--seconds 3]
+    python -m benchmarks.watching [--robots 12] [--map grid:3x3] [--rate 0] [--spells 12]
 
 One fleet runs throughout, in the reading phase of one long round. Spells with a watcher take turns
 with spells without, and each is compared with the mean of the two beside it. The watchers:
@@ -38,10 +38,10 @@ SETTLE_S = 1.0
 
 
 @contextmanager
-def fleet_of(robots, site_map):
+def fleet_of(robots, site_map, rate):
     malicious = robots // 3
     team = ["--legitimate", robots - malicious, "--malicious", malicious, "--map", site_map]
-    pace = ["--window", 10_000_000, "--seed", 1, "--rate", 0, "--deadline", 30]
+    pace = ["--window", 10_000_000, "--seed", 1, "--rate", rate, "--deadline", 30]
     with tempfile.TemporaryDirectory() as folder, Parts(Path(folder), *team, *pace) as parts:
         parts.broker.start()
         parts.coordinator.start()
@@ -127,11 +127,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--robots", type=int, default=12)
     parser.add_argument("--map", default="grid:3x3")
+    parser.add_argument("--rate", type=float, default=0, help="steps a second; 0 is unpaced")
     parser.add_argument("--spells", type=int, default=12)
     parser.add_argument("--seconds", type=float, default=3)
     parser.add_argument("--watchers", nargs="+", default=["stream", "streams", "page", "reasons"])
     options = parser.parse_args()
-    with sync_playwright() as playwright, fleet_of(options.robots, options.map) as parts:
+    with (
+        sync_playwright() as playwright,
+        fleet_of(options.robots, options.map, options.rate) as parts,
+    ):
         browser = playwright.chromium.launch(executable_path=program("chromium"))
         page = browser.new_page(viewport={"width": 1440, "height": 860})
         watchers = {

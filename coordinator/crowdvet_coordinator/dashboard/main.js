@@ -19,6 +19,8 @@ import { noticesPanel } from "./panels/notices.js";
 import { reasonsPanel } from "./panels/reasons.js";
 import { rosterPanel } from "./panels/roster.js";
 
+const UNPACED_REST_MS = 500;
+
 const state = {
   frame: null,
   heardAt: null,
@@ -72,6 +74,13 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
   update({ palette: readPalette() }),
 );
 
+let takenAt = 0;
+const isFlatOut = (frame) => frame?.status.state === "running" && frame.status.rate === 0;
+
+/** An unpaced fleet moves too fast to follow, and may want the cores that the browser is using. */
+const canSkip = (frame) =>
+  isFlatOut(frame) && isFlatOut(state.frame) && performance.now() - takenAt < UNPACED_REST_MS;
+
 // What a new connection brings is held back until its first frame, so that the two agree.
 let arrived = {};
 
@@ -86,10 +95,11 @@ follow({
   },
   event(name, data) {
     if (name === "round") update({ newestRounds: withRound(state.newestRounds, data) });
-    if (name !== "frame") return;
+    if (name !== "frame" || canSkip(data)) return;
     if (data.run !== state.frame?.run) update({ olderRounds: null, pinned: null, selection: null });
     update({ ...arrived, frame: data, heardAt: new Date(), fault: null });
     arrived = {};
+    takenAt = performance.now();
   },
   lost: (fault) => update({ fault }),
 });

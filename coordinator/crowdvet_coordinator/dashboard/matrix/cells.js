@@ -1,51 +1,45 @@
 // How a cell looks. Trust is pale and distrust is strong, so they differ without their hues too.
 
-import { isMistake } from "../model/sheet.js";
-
 const FILLS = { trusted: "trusted-soft", distrusted: "distrusted", undecided: "blank" };
+const OPPOSITES = { trusted: "distrusted", distrusted: "trusted" };
 const SIGNS = {
   trusted: new Path2D("M.3 .52l.14 .14l.27 -.3"),
   distrusted: new Path2D("M.35 .35l.3 .3m0 -.3l-.3 .3"),
 };
 const CORNER = new Path2D("M0 0h.47l-.47 .47z");
-const HALF = new Path2D("M0 0h1l-1 1z");
 const SIGNED_SIZE_MIN = 11;
 const BADGED_SIZE_MIN = 22;
 
-/** A number that stands for all that a cell shows, so that an unchanged cell is not drawn again. */
-export function lookOf(sheet, observer, subject, { layer, showsTruth }) {
-  if (observer === subject) return SELF;
-  const verdict = sheet.verdict(observer, subject, layer);
-  const overturned = layer === "vectors" && sheet.hasVote && sheet.isOverturned(observer, subject);
-  const mistaken = showsTruth && isMistake(verdict, sheet.natures.get(subject));
-  return LOOKS[verdict] | (overturned ? OVERTURNED : 0) | (mistaken ? MISTAKEN : 0);
-}
-
+// A look is a number that stands for all that a cell shows.
 export const LOOKS = { undecided: 1, trusted: 2, distrusted: 3 };
 export const OVERTURNED = 4;
 export const MISTAKEN = 8;
-const SELF = 16;
+export const SELF = 16;
 const VERDICTS = ["undecided", ...Object.keys(LOOKS)];
 
 export function paintCell(pen, look, [x, y, width, height], palette) {
   const verdict = VERDICTS[look & 3];
   const isLarge = width >= SIGNED_SIZE_MIN;
   pen.fillStyle = palette[fillOf(look, verdict, isLarge)];
-  if (!isLarge && (look & MISTAKEN || !(look & OVERTURNED))) {
+  if (!isLarge) {
     pen.fillRect(x, y, width, height);
+    if (look & OVERTURNED && !(look & MISTAKEN)) {
+      pen.fillStyle = palette[OPPOSITES[verdict]];
+      pen.fillRect(x, y, Math.round(width / 2), Math.round(height / 2));
+    }
     return;
   }
   pen.save();
   pen.clearRect(x, y, width, height);
   pen.beginPath();
-  pen.roundRect(x, y, width, height, isLarge ? width / 7 : 0);
+  pen.roundRect(x, y, width, height, width / 7);
   pen.clip();
   pen.fillRect(x, y, width, height);
   pen.transform(width, 0, 0, height, x, y);
-  if (look & OVERTURNED) paintCorner(pen, verdict, isLarge, palette);
-  if (isLarge) paintSign(pen, look, verdict, palette);
+  if (look & OVERTURNED) paintCorner(pen, verdict, palette);
+  paintSign(pen, look, verdict, palette);
   pen.restore();
-  if (isLarge && look & MISTAKEN) paintFrame(pen, [x, y, width, height], palette);
+  if (look & MISTAKEN) paintFrame(pen, [x, y, width, height], palette);
 }
 
 /** A small cell has no room for a sign or a frame, so its fill must say more. */
@@ -57,10 +51,9 @@ function fillOf(look, verdict, isLarge) {
 }
 
 /** The corner keeps the colour of the verdict that the vote overturned. */
-function paintCorner(pen, verdict, isLarge, palette) {
-  pen.fillStyle = palette[verdict === "trusted" ? "distrusted" : "trusted"];
-  pen.fill(isLarge ? CORNER : HALF);
-  if (!isLarge) return;
+function paintCorner(pen, verdict, palette) {
+  pen.fillStyle = palette[OPPOSITES[verdict]];
+  pen.fill(CORNER);
   Object.assign(pen, { strokeStyle: palette.card, lineWidth: 0.06 });
   pen.stroke(new Path2D("M.5 0l-.5 .5"));
 }

@@ -4,8 +4,9 @@ import { ARROWS, clamp, freshPen, pointOf, watchSize } from "../canvas.js";
 import { byId, changeDetector, html, onButton, set, show } from "../dom.js";
 import { isMistake } from "../model/sheet.js";
 import { VERBS } from "../words.js";
-import { LOOKS, MISTAKEN, OVERTURNED, isSigned, lookOf, paintCell } from "./cells.js";
+import { LOOKS, MISTAKEN, OVERTURNED, isSigned, paintCell } from "./cells.js";
 import { Grid } from "./grid.js";
+import { Painter } from "./painter.js";
 
 const LONG_MOVE = 10;
 const FRAME_SIZE_MIN = 8;
@@ -15,8 +16,7 @@ export function matrixPanel(update) {
   const size = watchSize(stage, update);
   const [isNewGrid, isNewLegend] = [1, 2].map(changeDetector);
   let grid = null;
-  let pen = null;
-  let painted = null;
+  let painter = null;
   let cursor = null;
   let isKeyed = false;
 
@@ -57,21 +57,14 @@ export function matrixPanel(update) {
     showHeading(sheet, pinned, layer);
     const team = sheet && `${sheet.robots} ${[...sheet.natures.values()]}`;
     if (isNewGrid(team, size.current, showsTruth, palette)) {
-      pen = freshPen(byId("cells"), size.current);
+      const pen = freshPen(byId("cells"), size.current);
       const canDraw = sheet?.observers.length && size.current.width;
       grid = canDraw ? new Grid(sheet, size.current, showsTruth) : null;
       grid?.drawLabels(pen, palette);
-      painted = grid && new Uint8Array(grid.rows.length * grid.columns.length);
+      painter = grid && new Painter(pen, grid, { palette, showsTruth });
       cursor = grid && cursor && within(grid, cursor);
     }
-    grid?.rows.forEach((observer, row) => {
-      grid.columns.forEach((subject, column) => {
-        const look = lookOf(sheet, observer, subject, { layer, showsTruth });
-        const place = row * grid.columns.length + column;
-        if (painted[place] !== look) paintCell(pen, look, grid.box([row, column]), palette);
-        painted[place] = look;
-      });
-    });
+    painter?.paint(sheet, layer);
 
     const hasVote = sheet?.protocol === "dcv" && !pinned;
     const isLarge = !grid || isSigned(grid.cellWidth);

@@ -2,7 +2,11 @@
 
 const VERDICTS = { 1: "trusted", 0: "distrusted" };
 
+const areOpposed = (one, other) => (one === "1" && other === "0") || (one === "0" && other === "1");
+
 export class Sheet {
+  #tallies = null;
+
   /** The round at hand. `summary` is its record, once it has one. */
   static live({ board, status }, summary) {
     const finished = status.phase === null;
@@ -47,25 +51,39 @@ export class Sheet {
   }
 
   isOverturned(observer, subject) {
-    const before = this.verdict(observer, subject, "interim");
-    const after = this.verdict(observer, subject);
-    return before !== after && before !== "undecided" && after !== "undecided";
+    const place = this.places.get(subject);
+    return areOpposed(this.interim[observer]?.[place], this.vectors[observer]?.[place]);
   }
 
   /** How many of the other legitimate robots hold each verdict on the subject. */
   tally(subject) {
-    const tally = { trusted: 0, distrusted: 0, undecided: 0 };
-    for (const observer of this.observers) {
-      if (observer !== subject) tally[this.verdict(observer, subject)] += 1;
+    this.#tallies ??= this.#countColumns();
+    const [trusted, distrusted] = this.#tallies.map((counts) => counts[this.places.get(subject)]);
+    const others = this.observers.length - (this.natures.get(subject) === "legitimate");
+    return { trusted, distrusted, undecided: others - trusted - distrusted };
+  }
+
+  // This and the next go over every pair in every frame, so they read the vectors directly.
+  #countColumns() {
+    const [trusted, distrusted] = [1, 2].map(() => new Uint16Array(this.robots.length));
+    for (const [observer, vector] of Object.entries(this.vectors)) {
+      const own = this.places.get(observer);
+      for (let place = 0; place < vector.length; place++) {
+        if (place === own) continue;
+        if (vector[place] === "1") trusted[place] += 1;
+        else if (vector[place] === "0") distrusted[place] += 1;
+      }
     }
-    return tally;
+    return [trusted, distrusted];
   }
 
   countOverturned() {
     let overturned = 0;
-    for (const observer of Object.keys(this.interim)) {
-      if (this.interim[observer] === this.vectors[observer]) continue;
-      for (const subject of this.robots) overturned += this.isOverturned(observer, subject);
+    for (const [observer, before] of Object.entries(this.interim)) {
+      const after = this.vectors[observer] ?? before;
+      for (let place = 0; place < before.length; place++) {
+        if (areOpposed(before[place], after[place])) overturned += 1;
+      }
     }
     return overturned;
   }
