@@ -17,7 +17,7 @@ from crowdvet.world.attacks import IN_MODEL_ATTACKS
 from crowdvet.world.setting import load_setting
 
 CASES = [f"grid:3x3:{team}" for team in ("8+4", "16+16", "64+64", "128+128")]
-CASES += ["line:9:16+16", "grid:15x15:8+4"]
+CASES += ["grid:15x15:8+4"]
 TRIALS_MAX = 50_000
 HEADINGS = (
     *("Map", "Team", "Window", "Readings", "Steps", "The bound is longer by", "CPU"),
