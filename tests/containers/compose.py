@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -15,6 +16,7 @@ from tests.support.waiting import free_port, until
 # Whichever test comes first also pays for the build.
 ON_THE_ENGINE = [pytest.mark.containers, pytest.mark.timeout(1800)]
 PATIENCE_S = 400
+POLL_S = 0.25  # Asking more often takes the cores from the fleet.
 
 
 def docker(*arguments, check=True, **options):
@@ -90,6 +92,7 @@ class Compose:
         """The first round past `after` that ran to its end and of which `holds` is true."""
 
         def find():
+            time.sleep(POLL_S)
             rounds = reversed(self.rest.get("/rounds?limit=200")["rounds"])
             whole = (r for r in rounds if r["round"] > after and not r["cut_short"])
             return next(filter(holds, whole), None)

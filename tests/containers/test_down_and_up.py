@@ -12,6 +12,10 @@ def test_down_keeps_the_rounds_and_down_v_starts_afresh(small_fleet):
     intruder, old_team, token = robot_in(leftover), fleet.team(), fleet.token()
     finished = fleet.next_round_of(old_team | {intruder})
 
+    containers = fleet.containers()
+    fleet("stop")
+    # One that had to be killed after the grace period would have 137.
+    assert {inspect(name)["State"]["ExitCode"] for name in containers} == {0}
     fleet("down")
     assert inspect(leftover)["State"]["Running"]
     fleet("up", "-d")

@@ -15,7 +15,7 @@ SCENARIO = """
 map = "yard.txt"
 protocol = "sequential"
 sensor = "beta"
-max_steps = 60
+max_steps = 25
 loss = 0.1
 seed = 1
 """
