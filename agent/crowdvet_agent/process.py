@@ -107,26 +107,31 @@ class _Life:
             log.warning("%s hears nothing from the coordinator; enrolling again", welcome.id)
 
     async def _keep_in_touch(self, robot: Robot, patience_s: float) -> None:
-        """Return once the coordinator is silent. Counting looks, not seconds, forgives a freeze."""
-        looks = silent_looks = 0
-        heard, shown = robot.words_heard, False
+        """Return once the coordinator is silent. Counting beats, not seconds, forgives a freeze."""
+        silent_s = 0.0
         try:
-            while silent_looks * _LOOK_S < patience_s:
-                await asyncio.sleep(_LOOK_S)
-                looks += 1
-                silent_looks = silent_looks + 1 if robot.words_heard == heard else 0
+            while silent_s < patience_s:
                 heard = robot.words_heard
-                if not silent_looks and not shown:
-                    shown = self._show_online(robot.station.id)
-                if looks % round(HELLO_INTERVAL_S / _LOOK_S) == 0:
-                    robot.say_hello()
-                    shown = False
+                await self._wait_for_next_beat(robot)
+                silent_s = silent_s + HELLO_INTERVAL_S if robot.words_heard == heard else 0.0
+                if not silent_s:
+                    self._show_online(robot.station.id)
+                robot.say_hello()
         except asyncio.CancelledError:
             robot.leave()
             await self._link.flush(_FAREWELL_S)
             raise
 
-    def _show_online(self, robot_id: str) -> bool:
+    async def _wait_for_next_beat(self, robot: Robot) -> None:
+        """A new robot looks more often, since a launcher may be waiting to see it online."""
+        if robot.words_heard:
+            await asyncio.sleep(HELLO_INTERVAL_S)
+        else:
+            for _ in range(round(HELLO_INTERVAL_S / _LOOK_S)):
+                if not robot.words_heard:
+                    await asyncio.sleep(_LOOK_S)
+
+    def _show_online(self, robot_id: str) -> None:
         path = self._folder / ONLINE_FILE
         # It is only a sign for others, so a full disk does not stop the robot.
         with suppress(OSError, FleetError):
@@ -134,7 +139,6 @@ class _Life:
                 path.touch()
             else:
                 write_private(path, robot_id.encode())
-        return True
 
     def _broker(self, welcome: Welcome) -> Broker:
         url = self._settings.broker or welcome.broker

@@ -210,16 +210,24 @@ class LiveRound:
         await self._ask(send, seconds_left)
 
     async def _ask(self, send: Callable[[], None], seconds_left: Callable[[float], float]) -> float:
-        """Send, and send again now and then, until no time is left. Returns the time taken."""
+        """Send, and wait until no time is left. Returns the time taken.
+
+        It sends again only once the replies have dried up, so as not to burden a slow fleet.
+        """
         self._stopwatch = _Stopwatch()
         send()
-        sent_s = 0.0
+        stirred_s, replies = 0.0, self._replies()
         while (left_s := seconds_left(waited_s := self._stopwatch.read())) > 0:
-            if waited_s - sent_s >= RESEND_S:
+            if replies != self._replies():
+                stirred_s, replies = waited_s, self._replies()
+            elif waited_s - stirred_s >= RESEND_S:
                 send()
-                sent_s = waited_s
+                stirred_s = waited_s
             await wake_on(self._news, min(left_s, _LOOK_S))
         return waited_s
+
+    def _replies(self) -> int:
+        return len(self.script.answers) + len(self.script.accounts)
 
     def _all_decided(self) -> bool:
         online = self._online(self._legitimate)

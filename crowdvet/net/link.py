@@ -150,7 +150,7 @@ class Link:
             await self._work.wait()
 
     async def _watch(self) -> None:
-        looks, stuck = 5, 0
+        looks, stuck = 2, 0
         while stuck < looks:
             finished, busy = self._calls_finished, not self._drained.is_set()
             await asyncio.sleep(self._timing.call_s / looks)
