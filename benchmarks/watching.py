@@ -104,6 +104,7 @@ def spell(parts, seconds):
 
     before = reading()
     time.sleep(seconds)
+    parts.rest.until_status(lambda status: status["step"] > before[0], "a step")
     steps, wall_s, fleet_s, browser_s = map(operator.sub, reading(), before)
     return steps / wall_s, fleet_s / steps, browser_s / wall_s
 
