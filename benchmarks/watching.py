@@ -133,12 +133,11 @@ def main():
     parser.add_argument("--seconds", type=float, default=3)
     parser.add_argument("--watchers", nargs="+", default=["stream", "streams", "page", "reasons"])
     options = parser.parse_args()
-    with (
-        sync_playwright() as playwright,
-        fleet_of(options.robots, options.map, options.rate) as parts,
-    ):
+    with sync_playwright() as playwright, ExitStack() as stack:
+        # Chromium is busy for some seconds after it starts, so it goes first.
         browser = playwright.chromium.launch(executable_path=program("chromium"))
         page = browser.new_page(viewport={"width": 1440, "height": 860})
+        parts = stack.enter_context(fleet_of(options.robots, options.map, options.rate))
         watchers = {
             "stream": partial(readers, parts.rest.port, 1),
             "streams": partial(readers, parts.rest.port, SUBSCRIBERS_MAX),
