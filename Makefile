@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+WARM := $(BIN)/crowdvet simulate --window 10 --trials 1 >/dev/null
 
 .PHONY: demo test check setup lock
 
@@ -35,6 +36,8 @@ $(VENV)/.installed: requirements.lock pyproject.toml
 	@$(PYTHON) -m venv $(VENV)
 	@$(PIP) -r requirements.lock
 	@$(PIP) --no-deps -e .
+	@echo "Compiling the simulator."
+	@$(WARM) --protocol sequential & $(WARM) && wait
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed requirements-dev.lock

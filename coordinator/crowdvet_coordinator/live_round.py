@@ -166,7 +166,8 @@ class LiveRound:
         began_at = time.monotonic()
 
         def send() -> None:
-            for robot in self._online(everyone):
+            # Site by site, so that a site's reports come in one burst and wake its robots less.
+            for robot in sorted(self._online(everyone), key=script.world.sites.__getitem__):
                 if robot not in script.answers:
                     self._mail.send(self._team[robot], script.step_for(robot))
 

@@ -52,6 +52,8 @@ class Search:
         _refuse_if_too_dear(bench, self._attacks, chance)
         window = math.ceil((fixed or 1) / chance)
         readings = window * chance * _FIRST_SHARE_OF_MEETINGS
+        # About as many meetings as the paper's proof asks for.
+        ample = -12 * math.log(target) / bench.setting.scenario.epsilon**2
         wanted, hopeless = math.ceil(_TRIALS_PER_TARGET / target), 0
         while True:
             candidates = [Candidate(window, n) for n in ([fixed] if fixed else _around(readings))]
@@ -70,7 +72,9 @@ class Search:
             growth = _GROWTH_PER_HALVING * math.log2(best.rate / resolved)
             growth = _GROWTH_MAX if best.rate == 1 else min(max(growth, _GROWTH_MIN), _GROWTH_MAX)
             longer = math.ceil(window * (1 + growth))
-            if self._spent_s > _BUDGET_S or longer > limits.WINDOW_STEPS_MAX:
+            # `shy` stops being read at a fixed n_alpha, so more meetings never wear it down.
+            is_futile = fixed and best.attack == "shy" and window * chance > ample + 8 * fixed
+            if is_futile or self._spent_s > _BUDGET_S or longer > limits.WINDOW_STEPS_MAX:
                 raise _gave_up(best, fixed)
             if best.rate > _TELLING_RATE:
                 readings = window * chance * _FIRST_SHARE_OF_MEETINGS
