@@ -62,6 +62,7 @@ class Fleet:
             self.link, vault, self.roll, self._deliver, broker_vouches=settings.mutual_tls
         )
         self.round_number = store.highest_round_number()
+        self._highest_round_heard = 0
         self.live: LiveRound | None = None
         """The round at hand, or between rounds the one before."""
         self.last_round = store.last_whole_round()
@@ -90,7 +91,7 @@ class Fleet:
             [presence.identity.as_member() for presence in team],
             [presence.identity.public_key for presence in team],
             run=self.vault.run,
-            number=self.round_number + 1,
+            number=max(self.round_number, self._highest_round_heard) + 1,
         )
         live = LiveRound(script, team, self.mail, self.pace, self.settings.deadline_s)
         self.store.open_round(live.result(STOPPED))
@@ -177,6 +178,9 @@ class Fleet:
                 live.take_account(place, message)
         elif isinstance(message, Hello):
             reconnected = self.roll.greet(presence, message)
+            if presence.identity.legitimate:
+                # After a state is restored from a copy, robots would take its rounds for replays.
+                self._highest_round_heard = max(self._highest_round_heard, message.round)
             if live is not None and place is not None and not live.over:
                 live.greeted(place, message.round, reconnected=reconnected)
             if reconnected or time.monotonic() - presence.last_told_at > _ACK_AFTER_S:

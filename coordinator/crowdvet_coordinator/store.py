@@ -101,9 +101,13 @@ class Store:
         with self._database.transaction() as sql:
             state = "cut_short" if result.cut_short else "whole"
             sql.execute("REPLACE INTO rounds VALUES (?, ?, ?, ?)", _row(result, state))
+            sql.execute(
+                "DELETE FROM rounds WHERE number <= ? AND number IS NOT"
+                " (SELECT max(number) FROM rounds WHERE state = 'whole')",
+                (result.round - self._history,),
+            )
             if result.cut_short:
                 return
-            sql.execute("DELETE FROM rounds WHERE number <= ?", (result.round - self._history,))
             sql.execute("DELETE FROM accounts")
             sql.executemany(
                 "INSERT INTO accounts VALUES (?, ?)",

@@ -171,6 +171,22 @@ async def test_the_first_round_goes_ahead_once_enrolment_is_quiet(tmp_path):
     assert "2, where 3 were declared" in warning
 
 
+async def test_rounds_go_on_past_those_that_the_robots_saw_before_a_state_was_restored(tmp_path):
+    async with memory_fleet(tmp_path, team=False, **CLEAR) as memory:
+        memory.fleet.round_number = 40
+        memory.join_team()
+        assert (await memory.round()).round == 41
+        memory.fleet.round_number = 0
+        heard = len(memory.wire.received[memory.fleet.mail])
+        for robot in memory.robots.values():
+            robot.say_hello()
+        await eventually(
+            lambda: len(memory.wire.received[memory.fleet.mail]) >= heard + 4, "hellos"
+        )
+        again = await memory.fleet._play_round()
+    assert (again.round, again.correct) == (42, True)
+
+
 async def test_the_window_is_calibrated_again_for_a_new_size_and_kept(tmp_path):
     options = CLEAR | {"window": "calibrated"}
     async with memory_fleet(tmp_path, rounds=0, **options) as memory:

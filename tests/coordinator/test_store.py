@@ -44,6 +44,9 @@ def test_the_history_has_a_limit(tmp_path):
         for number in range(1, 6):
             store.close_round(a_round(number), {})
         assert numbers(store) == [5, 4, 3]
+        for number in range(6, 11):
+            store.close_round(a_round(number).model_copy(update={"cut_short": "a fault"}), {})
+        assert numbers(store) == [10, 9, 8, 5], "the verdicts in force stay"
 
 
 def test_a_full_disk_is_named_and_leaves_every_round_whole(tmp_path):
