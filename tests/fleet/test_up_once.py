@@ -90,7 +90,9 @@ def test_it_is_the_simulators_first_trial(options, request):
 def test_a_broker_with_a_password_and_tls(tmp_path, sure_scenario):
     deal_keys(tmp_path, ["127.0.0.1"])
     keys, passwords = tmp_path / "broker", tmp_path / "passwords"
-    subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, "fleet", "p@ss"], check=True)
+    subprocess.run(
+        [program("mosquitto_passwd"), "-c", "-b", passwords, "fleet", "p@ss"], check=True
+    )
     lines = [f"certfile {keys}/broker.crt", f"keyfile {keys}/broker.key", "set_tcp_nodelay true"]
     with Mosquitto(tmp_path, [*lines, f"password_file {passwords}"]) as broker:
         url = f"mqtts://fleet:{{}}@127.0.0.1:{broker.port}"

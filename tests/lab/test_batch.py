@@ -17,8 +17,13 @@ from crowdvet.world.setting import Setting, load_setting
 PROTOCOLS = ["individual", "dcv", "sequential"]
 SENSORS = {
     (name, epsilon): load_sensor(name, epsilon)
-    for name, epsilon in [("bernoulli", 0.1), ("bernoulli", 0.25), ("bernoulli", 0.5)]
-    + [("uniform", 0.3), ("beta", 0.2)]
+    for name, epsilon in [
+        ("bernoulli", 0.1),
+        ("bernoulli", 0.25),
+        ("bernoulli", 0.5),
+        ("uniform", 0.3),
+        ("beta", 0.2),
+    ]
 }
 
 
