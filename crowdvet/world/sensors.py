@@ -11,7 +11,7 @@ from pathlib import Path
 
 from crowdvet.errors import InputError
 from crowdvet.world.dice import LEVELS
-from crowdvet.world.measurements import LabelledReadings, describe, estimate_epsilon, read_labelled
+from crowdvet.world.measurements import LabelledReadings, describe, read_labelled
 from crowdvet.world.plugins import import_subclass, is_import_path
 
 BETA_CONCENTRATION = 4.0
@@ -72,7 +72,6 @@ class Measured(Sensor):
 
     def __init__(self, epsilon: float, readings: LabelledReadings) -> None:
         super().__init__(epsilon)
-        self.estimate = estimate_epsilon(readings)
         self.notes = describe(readings, epsilon)
         self._values = (sorted(readings.malicious), sorted(readings.legitimate))
 
