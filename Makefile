@@ -12,7 +12,7 @@ demo: $(VENV)/.installed
 
 # The container tests have the machine to themselves.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n 3 --dist loadgroup -m "not containers"
+	$(BIN)/python -m pytest -q -n 3 --dist loadfile -m "not containers"
 	$(BIN)/python -m pytest -q -m containers
 
 check: $(VENV)/.installed-dev
@@ -41,5 +41,5 @@ $(VENV)/.installed: requirements.lock pyproject.toml
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed requirements-dev.lock
-	@$(PIP) -r requirements-dev.lock
+	@$(PIP) --no-compile -r requirements-dev.lock
 	@touch $@

@@ -14,7 +14,6 @@ from tests.support.command import clean_environment
 from tests.support.processes import Parts
 from tests.support.waiting import until
 
-pytestmark = pytest.mark.xdist_group("api")
 SCENARIO = ["--map", "line:2", "--epsilon", 0.5, "--window", 30, "--deadline", 30, "--seed", 1]
 
 

@@ -42,7 +42,7 @@ def whole_round(parts, after=0):
 
 
 @pytest.mark.parametrize(
-    "order", itertools.permutations(["broker", "coordinator", "robots"]), ids="-".join
+    "order", list(itertools.permutations(["broker", "coordinator", "robots"])), ids="-".join
 )
 def test_the_services_start_in_any_order(parts, order):
     for name in order:

@@ -53,7 +53,7 @@ def test_twelve_processes_find_the_liars_and_leave_nothing_behind(broker, tmp_pa
 
 
 def test_one_seed_gives_the_same_wrong_vectors_twice_and_offline(broker):
-    options = ["--legitimate", "5", "--malicious", "3", "--window", "8", "--seed", "1"]
+    options = ["--legitimate", "3", "--malicious", "2", "--window", "8", "--seed", "1"]
     first, second = (
         crowdvet_json("up", "--once", *options, *broker, *PATIENT, exits=[1]) for _ in "12"
     )

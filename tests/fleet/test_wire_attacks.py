@@ -58,10 +58,15 @@ def test_on_an_open_broker_forgeries_get_through_to_the_robots_and_change_nothin
         Up(tmp_path, *OPTIONS, *options, "--broker", broker.url, "--deadline", 30) as up,
     ):
         result = up.rest.until_round()
-        drops = up.rest.get("/drops")
+
+        def all_kinds():
+            found = up.rest.get("/drops")
+            return {"forged", "replayed", "malformed"} <= {row["reason"] for row in found} and found
+
+        # Robots tell of their drops with their next hello.
+        drops = until(all_kinds, "each kind of drop")
     setting = load_setting(load_scenario(**SCENARIO | team))
     assert result["vectors"] == play_round(setting, Rules(window=60)).vectors
-    assert {"forged", "replayed", "malformed"} <= {row["reason"] for row in drops}
     assert {row["sender"] for row in drops}.isdisjoint(result["vectors"])
 
 

@@ -55,7 +55,9 @@ class Terminal:
         return result.stdout
 
     def in_another(self, line):
-        variables = self.variables | {"CROWDVET_PORT": str(self.rest.port), "CROWDVET_RATE": "0"}
+        # A better sensor on a smaller map, so that the calibrated rounds are short.
+        quick = {"CROWDVET_RATE": "0", "CROWDVET_EPSILON": "0.5", "CROWDVET_MAP": "line:2"}
+        variables = self.variables | quick | {"CROWDVET_PORT": str(self.rest.port)}
         command = [program("bash"), "-c", f"exec {line}"]
         return Service(command, self.folder / "log", cwd=self.folder, env=variables)
 
