@@ -2,18 +2,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/python -m pytest -q --dist loadfile
 WARM := $(BIN)/crowdvet simulate --window 10 --trials 1 >/dev/null
 
-.PHONY: demo test check setup lock
+.PHONY: demo test test-containers test-plain check setup lock
 
 # Options go in ARGS, as in: make demo ARGS="--protocol sequential"
 demo: $(VENV)/.installed
 	$(BIN)/crowdvet up $(ARGS)
 
-# The container tests have the machine to themselves.
+# The containers mostly wait, so they run beside the rest. The browser comes after, because it
+# drops its requests whenever Docker changes a network.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n 3 --dist loadfile -m "not containers"
-	$(BIN)/python -m pytest -q -m containers
+	@$(MAKE) --no-print-directory -j2 test-containers test-plain
+	$(PYTEST) -n 3 tests/dashboard
+
+test-containers:
+	$(PYTEST) -n 0 -m containers tests/containers
+
+test-plain:
+	$(PYTEST) -n 3 -m "not containers" --ignore tests/dashboard
 
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -44,7 +44,7 @@ def speed(folder, options):
 
 
 def status(folder, options):
-    scenario = [*half_malicious(32), "--window", 300, "--rate", 0]
+    scenario = [*half_malicious(32), "--window", 150, "--rate", 0]
     with Mosquitto(folder) as broker, Up(folder, *scenario, "--broker", broker.url) as up:
 
         def latencies_ms(go_on):
@@ -72,7 +72,7 @@ def attacks(folder, options):
     print("attack    steps/s  of quiet  right  most growth of a process after round 2 (MiB)")
     quiet = None
     for attack in ("liar", *WIRE_ATTACKS):
-        scenario = ["--legitimate", 12, "--malicious", 4, "--window", 200, "--seed", 1]
+        scenario = ["--legitimate", 12, "--malicious", 4, "--window", 150, "--seed", 1]
         with Parts(folder / attack, *scenario, "--rate", 0) as parts:
             agents = [parts.agent(role) for role in [None] * 12 + [attack] * 4]
             services = [service.start() for service in (parts.broker, parts.coordinator, *agents)]
@@ -122,7 +122,7 @@ if __name__ == "__main__":
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--robots", type=int, nargs="+", default=[32, 128])
     parser.add_argument("--window", default="calibrated")
-    parser.add_argument("--rounds", type=int, default=6)
+    parser.add_argument("--rounds", type=int, default=4)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         measures[options.measure](Path(folder), options)

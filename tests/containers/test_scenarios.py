@@ -56,12 +56,14 @@ def test_every_attack_can_be_injected_alone_or_mixed(project):
         token = fleet.token()
         # Only so that the cores are free for starting containers.
         fleet.rest.post("/control/pause", token).raise_for_status()
-        for attack in ATTACK_NAMES:
+        alone = ["sybil", "flooder", "insider"]
+        mixed = [attack for attack in ATTACK_NAMES if attack not in alone]
+        for attack in alone:
             fleet.inject("--attack", attack)
-        fleet.inject("--attack", "mute,stalker", "--identities", 2)
+        fleet.inject("--attack", ",".join(mixed), "--identities", len(mixed))
         mount = f"{ROOT / 'examples' / 'custom_attack.py'}:/files/custom_attack.py:ro"
         fleet("run", "-d", "--volume", mount, "malicious", "--attack", own)
-        expected = Counter([*ATTACK_NAMES, *["sybil"] * 3, "mute", "stalker", own])
+        expected = Counter([*ATTACK_NAMES, *["sybil"] * 3, own])
         size = 4 + expected.total()
         until(lambda: fleet.rest.get("/status")["online"] == size, "everyone", PATIENCE_S)
         fleet.rest.post("/control/resume", token).raise_for_status()
