@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest -q --dist loadfile
 WARM := $(BIN)/crowdvet simulate --window 10 --trials 1 >/dev/null
 
@@ -42,12 +42,12 @@ $(VENV)/.installed: requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "crowdvet needs Python 3.11 or later: make PYTHON=python3.11")'
 	@echo "Installing into $(VENV). The first time takes a minute or two."
 	@$(PYTHON) -m venv $(VENV)
-	@$(PIP) -r requirements.lock
-	@$(PIP) --no-deps -e .
+	@$(INSTALL) -r requirements.lock
+	@$(INSTALL) --no-deps -e .
 	@echo "Compiling the simulator."
 	@$(WARM) --protocol sequential & $(WARM) && wait
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed requirements-dev.lock
-	@$(PIP) --no-compile -r requirements-dev.lock
+	@$(INSTALL) --no-compile -r requirements-dev.lock
 	@touch $@
