@@ -145,6 +145,8 @@ class Robot:
 
     async def live(self):
         self.client, self.root = connect(self.key, self.welcome), f"crowdvet/v1/{self.run}"
+        # aiomqtt may touch a socket that has just closed. The loss itself is raised below.
+        asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
         async with self.client, asyncio.TaskGroup() as tasks, asyncio.timeout(8) as silence:
             await self.client.subscribe(f"{self.root}/inbox/{self.id}")
             print(f"online as {self.id} in run {self.run}", flush=True)
