@@ -9,8 +9,6 @@ import asyncio
 import logging
 import math
 import random
-import secrets
-import socket
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -19,11 +17,9 @@ from typing import Any, NamedTuple, Protocol
 import aiomqtt
 
 from crowdvet.net.broker import Broker
+from crowdvet.net.client import new_client
 
 log = logging.getLogger(__name__)
-# The link reports each fault once itself; the client would repeat it at every attempt.
-_client_log = logging.getLogger(f"{__name__}.client")
-_client_log.disabled = True
 
 OUTGOING_MAX = 2048
 _SLOWING_MAX = 4
@@ -118,12 +114,12 @@ class Link:
     async def _connect_and_serve(self, broker: Broker, listener: Listener) -> None:
         async with _new_client(broker, self._timing, listener) as client:
             self._outgoing.clear()
-            self._outgoing.append(_Outgoing(self._following))
             self.is_connected = True
             jobs = [self._write(client), self._watch(), _await_disconnection(client)]
             tasks = [asyncio.create_task(job) for job in jobs]
             try:
                 listener.connected()
+                self._enqueue(_Outgoing(self._following))
                 done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
                 done.pop().result()
             finally:
@@ -168,35 +164,12 @@ async def probe(broker: Broker) -> str | None:
 
 
 def _new_client(broker: Broker, timing: Timing, listener: Listener | None) -> aiomqtt.Client:
-    """A client is never reused: a second connection would not wait for the broker's consent."""
-
-    class Handover(asyncio.Queue[aiomqtt.Message]):
-        """Passes each message on at once. With no queue, nobody can crowd out another."""
-
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            if listener is None:
-                return
-            try:
-                listener.receive(item.topic.value, item.payload)
-            except Exception:
-                # One message must not end the connection.
-                log.exception("could not handle a message on %s", item.topic.value[:100])
-
-    will = listener.will() if listener else None
-    return aiomqtt.Client(
-        broker.host,
-        broker.port,
-        username=broker.username,
-        password=broker.password,
-        tls_context=broker.tls,
-        # Unguessable, because an open broker evicts whoever had the id before.
-        identifier="cv" + secrets.token_hex(10),
-        will=aiomqtt.Will(*will) if will else None,
-        queue_type=Handover,
-        timeout=timing.call_s,
-        keepalive=timing.keepalive_s,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        logger=_client_log,
+    return new_client(
+        broker,
+        listener.receive if listener else lambda topic, payload: None,
+        will=listener.will() if listener else None,
+        timeout_s=timing.call_s,
+        keepalive_s=timing.keepalive_s,
     )
 
 
@@ -216,10 +189,22 @@ async def _await_disconnection(client: aiomqtt.Client) -> None:
 
 
 async def _change_topics(client: aiomqtt.Client, old: frozenset[str], new: frozenset[str]) -> None:
-    if leaving := old - new:
-        await client.unsubscribe(list(leaving), timeout=math.inf)
-    if joining := new - old:
-        codes = await client.subscribe([(topic, 0) for topic in joining], timeout=math.inf)
-        # A refusal is a code, not an exception.
-        if any(getattr(code, "is_failure", code == 0x80) for code in codes):
-            raise aiomqtt.MqttError(f"the broker refused a subscription to {min(joining)}")
+    leaving, joining = old - new, new - old
+    if leaving and joining:
+        # They share no topic, so their order does not matter, and one round trip does for both.
+        await asyncio.gather(_leave(client, leaving), _join(client, joining))
+    elif leaving:
+        await _leave(client, leaving)
+    else:
+        await _join(client, joining)
+
+
+async def _leave(client: aiomqtt.Client, topics: frozenset[str]) -> None:
+    await client.unsubscribe(list(topics), timeout=math.inf)
+
+
+async def _join(client: aiomqtt.Client, topics: frozenset[str]) -> None:
+    codes = await client.subscribe([(topic, 0) for topic in topics], timeout=math.inf)
+    # A refusal is a code, not an exception.
+    if any(getattr(code, "is_failure", code == 0x80) for code in codes):
+        raise aiomqtt.MqttError(f"the broker refused a subscription to {min(topics)}")

@@ -197,6 +197,19 @@ async def test_a_burst_over_a_slow_link_keeps_calls_and_queue_bounded(
     assert sender.connections == 1
 
 
+async def test_messages_larger_than_the_socket_takes_at_once_arrive_whole(broker, proxy, connect):
+    sender, peer = connect("sender", proxy.port), connect("peer", broker.port)
+    peer.at("all")
+    await peer.hears_from(peer)
+    await sender.hears_from(sender)
+    payloads = [bytes([number]) * 8 * 2**20 for number in range(2)]
+    for payload in payloads:
+        sender.link.send("all", payload)
+    await eventually(lambda: len(peer.news()) == len(payloads), "the messages")
+    assert [payload for _, payload in peer.news()] == payloads
+    assert sender.connections == 1
+
+
 async def test_a_probe_says_what_is_wrong(broker):
     assert await probe(Broker("127.0.0.1", broker.port)) is None
     assert "refused" in (await probe(Broker("127.0.0.1", free_port()))).lower()

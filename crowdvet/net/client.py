@@ -1,0 +1,75 @@
+"""aiomqtt's client, set up for one connection of a lock-step fleet."""
+
+import asyncio
+import logging
+import secrets
+import socket
+from collections.abc import Callable
+from typing import Any, Self
+
+import aiomqtt
+
+from crowdvet.net.broker import Broker
+
+log = logging.getLogger(__name__)
+# The link reports each fault once itself; the client would repeat it at every attempt.
+_client_log = logging.getLogger(f"{__name__}.aiomqtt")
+_client_log.disabled = True
+
+
+class _PromptClient(aiomqtt.Client):
+    """Writes at once, and asks the loop to watch the socket only when that is full.
+
+    aiomqtt asks for every packet, which takes three turns of the loop and can meet a closed socket.
+    """
+
+    _is_open = False
+
+    async def __aenter__(self) -> Self:
+        # Until this returns, another thread does the writing.
+        await super().__aenter__()
+        self._is_open = True
+        return self
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        if self._is_open:
+            client.loop_write()
+        if client.want_write() and client.socket() is not None:
+            super()._on_socket_register_write(client, userdata, sock)
+
+
+def new_client(
+    broker: Broker,
+    receive: Callable[[str, bytes], None],
+    *,
+    will: tuple[str, bytes] | None,
+    timeout_s: float,
+    keepalive_s: int,
+) -> aiomqtt.Client:
+    """A client is never reused: a second connection would not wait for the broker's consent."""
+
+    class Handover(asyncio.Queue[aiomqtt.Message]):
+        """Passes each message on at once. With no queue, nobody can crowd out another."""
+
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            try:
+                receive(item.topic.value, item.payload)
+            except Exception:
+                # One message must not end the connection.
+                log.exception("could not handle a message on %s", item.topic.value[:100])
+
+    return _PromptClient(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password,
+        tls_context=broker.tls,
+        # Unguessable, because an open broker evicts whoever had the id before.
+        identifier="cv" + secrets.token_hex(10),
+        will=aiomqtt.Will(*will) if will else None,
+        queue_type=Handover,
+        timeout=timeout_s,
+        keepalive=keepalive_s,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=_client_log,
+    )
