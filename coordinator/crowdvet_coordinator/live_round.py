@@ -6,7 +6,7 @@ No step closes before some legitimate robot has answered, so a round cannot run 
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 
 from crowdvet.net.envelope import RejectedError
 from crowdvet.net.messages import Account, Answer, Inquiry
@@ -25,6 +25,7 @@ INQUIRY_WAIT_S = 1.0
 STOPPED = "the coordinator stopped"
 _LOOK_S = 0.05
 _STEPS_REMEMBERED = 16
+_STEPS_SIGNED_AT_ONCE = 8
 
 
 class _UnheardError(Exception):
@@ -165,11 +166,14 @@ class LiveRound:
         )
         began_at = time.monotonic()
 
-        def send() -> None:
+        async def send() -> None:
             # Site by site, so that a site's reports come in one burst and wake its robots less.
-            for robot in sorted(self._online(everyone), key=script.world.sites.__getitem__):
+            by_site = sorted(self._online(everyone), key=script.world.sites.__getitem__)
+            for count, robot in enumerate(by_site, 1):
                 if robot not in script.answers:
                     self._mail.send(self._team[robot], script.step_for(robot))
+                if count % _STEPS_SIGNED_AT_ONCE == 0:
+                    await asyncio.sleep(0)  # These robots can work while the rest is signed.
 
         def seconds_left(waited_s: float) -> float:
             for robot in online:
@@ -197,7 +201,7 @@ class LiveRound:
                 k for k in self._online(self._legitimate) if script.ids[k] not in script.accounts
             ]
 
-        def send() -> None:
+        async def send() -> None:
             for robot in owing():
                 self._mail.send(self._team[robot], script.close_for(robot))
 
@@ -210,19 +214,21 @@ class LiveRound:
 
         await self._ask(send, seconds_left)
 
-    async def _ask(self, send: Callable[[], None], seconds_left: Callable[[float], float]) -> float:
+    async def _ask(
+        self, send: Callable[[], Awaitable[None]], seconds_left: Callable[[float], float]
+    ) -> float:
         """Send, and wait until no time is left. Returns the time taken.
 
         It sends again only once the replies have dried up, so as not to burden a slow fleet.
         """
         self._stopwatch = _Stopwatch()
-        send()
+        await send()
         stirred_s, replies = 0.0, self._replies()
         while (left_s := seconds_left(waited_s := self._stopwatch.read())) > 0:
             if replies != self._replies():
                 stirred_s, replies = waited_s, self._replies()
             elif waited_s - stirred_s >= RESEND_S:
-                send()
+                await send()
                 stirred_s = waited_s
             await wake_on(self._news, min(left_s, _LOOK_S))
         return waited_s
