@@ -3,12 +3,31 @@
 It checks nobody's identity. No topic plugin is loaded, because with one amqtt loses messages.
 """
 
+import asyncio
 import logging
 import sys
 import warnings
+from typing import Any
 
-from crowdvet.net.loop import run_until_signal
+from crowdvet.net.loop import race, run_until_signal
 from crowdvet_cli.launcher.lifeline import LOOPBACK, hold
+
+_SWEEP_S = 0.25
+
+
+class _Subscriptions(dict[str, list[Any]]):
+    """amqtt's table of topic filters and their subscribers."""
+
+    def __repr__(self) -> str:
+        # amqtt writes the table out at every subscription, for a log that is off.
+        return f"<{len(self)} filters>"
+
+    async def keep_swept(self) -> None:
+        """amqtt keeps a filter that everyone has left, and tries it on every message."""
+        while True:
+            await asyncio.sleep(_SWEEP_S)
+            for unused in [name for name, subscribers in self.items() if not subscribers]:
+                del self[unused]
 
 
 async def _serve(port: int, lifeline: int) -> None:
@@ -24,8 +43,9 @@ async def _serve(port: int, lifeline: int) -> None:
             "session_expiry_interval": 5,
         }
     )
+    subscriptions = broker._subscriptions = _Subscriptions()
     await broker.start()
-    await hold(lifeline)
+    await race(hold(lifeline), subscriptions.keep_swept())
 
 
 if __name__ == "__main__":
