@@ -10,6 +10,7 @@ from typing import NamedTuple
 from crowdvet.net.envelope import seal
 from crowdvet.net.messages import Answer, Briefing, Close, Inquiry, Report, Step
 from crowdvet_agent.station import Station
+from crowdvet_agent.tuner import Tuner
 
 
 class Turn(NamedTuple):
@@ -17,6 +18,8 @@ class Turn(NamedTuple):
     leaning: str | None = None
     missed: int = 0
     move: int | None = None
+    wanted: frozenset[str] = frozenset()
+    """The robots whose reports it has a use for, in this step or the next."""
 
 
 class Participation(ABC):
@@ -25,6 +28,7 @@ class Participation(ABC):
         self.briefing = briefing
         self.step: Step | None = None
         self.closed = False
+        self.tuner = Tuner(station)
         self._answer: Answer | None = None
         # What each neighbour was last told, and in which step.
         self._told: dict[str, tuple[str, int]] = {}
@@ -56,7 +60,7 @@ class Participation(ABC):
 
     def close(self, message: Close) -> None:
         self.closed = True
-        self.station.listen_at()
+        self.tuner.leave()
 
     def send_answer(self, answer: Answer) -> None:
         self.station.tell_coordinator(answer)
@@ -82,10 +86,11 @@ class Participation(ABC):
         self.step = step
         spoke = turn.report is not None and self._is_news(step, turn.report)
         if turn.report is not None and spoke:
-            station.listen_at(step.site)
             station.broadcast(step.site, seal(self.report(step, turn.report), station.key))
             self._told |= dict.fromkeys(step.readings, (turn.report, step.step))
-        station.listen_at(step.site, step.next_site if turn.move is None else turn.move)
+        next_site = step.next_site if turn.move is None else turn.move
+        self.tuner.end_step(step.spoke)
+        self.tuner.tune([step.site, next_site], turn.wanted)
         self._answer = Answer(
             run=step.run,
             sender=station.id,

@@ -36,13 +36,16 @@ class Robot:
         self._part: Participation | None = None
         self._connection = 0
         self._beat = 0
-        station.listen_at()
+        station.listen_to()
 
     def will(self) -> tuple[str, bytes]:
         self._connection += 1
         return self.station.topics.outbox(self.station.id), seal(self._bye(), self.station.key)
 
     def connected(self) -> None:
+        if self._part is not None:
+            # The last connection may have ended because the broker limits subscriptions.
+            self._part.tuner.give_up_names()
         self.say_hello()
 
     def say_hello(self) -> None:
@@ -63,9 +66,10 @@ class Robot:
         self.station.tell_coordinator(self._bye(leaving=True))
 
     def retire(self) -> None:
-        """Stop whatever the round at hand still has on a timer."""
+        """Stop the timers and the subscriptions of the round at hand."""
         if self._part is not None:
             self._part.closed = True
+            self._part.tuner.leave()
 
     def receive(self, topic: str, payload: bytes) -> None:
         if topic == self._inbox:
@@ -74,6 +78,7 @@ class Robot:
             except RejectedError as rejection:
                 self.station.drops.add(None, rejection.reason)
         elif self._part is not None:
+            self._part.tuner.count_message()
             self._part.hear(topic, payload)
 
     @property

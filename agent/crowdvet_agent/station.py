@@ -1,5 +1,6 @@
 """What a robot has from its enrolment: a name, a key, and a way to be heard."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -31,5 +32,5 @@ class Station:
     def broadcast(self, site: int, payload: bytes) -> None:
         self.transport.send(self.topics.site(site, self.id), payload)
 
-    def listen_at(self, *sites: int) -> None:
-        self.transport.follow([self.topics.inbox(self.id), *map(self.topics.site, sites)])
+    def listen_to(self, topics: Iterable[str] = ()) -> None:
+        self.transport.follow([self.topics.inbox(self.id), *topics])

@@ -49,7 +49,7 @@ class Vetting(Participation):
             self._vetter.observe(subject, value)
         self._note_decision(step.step)
         self._leaning = self._vetter.leaning
-        return Turn(self._vetter.report, self._leaning, missed)
+        return Turn(self._vetter.report, self._leaning, missed, wanted=self._vetter.wanted)
 
     def close(self, message: Close) -> None:
         if not self.closed:
@@ -102,7 +102,9 @@ class Vetting(Participation):
         if isinstance(message, Inquiry) or self.step is None or self.closed:
             return []
         ends_step = message.step - 1 if isinstance(message, Step) else message.step
-        return self._radio.unheard(message.spoke) if ends_step == self.step.step else []
+        if ends_step != self.step.step:
+            return []
+        return self._radio.unheard(self.tuner.wanted_among(message.spoke))
 
     def _end_steps_through(self, last: int) -> None:
         """End the open step, and any that never reached this robot."""

@@ -66,6 +66,9 @@ class Replayer(_WireAttack):
     def _recordings(self) -> deque[tuple[str, bytes]]:
         return deque(maxlen=_RECORDINGS_MAX)
 
+    def think(self, step: Step) -> Turn:
+        return super().think(step)._replace(wanted=frozenset(self.briefing.robots))
+
     def hear(self, topic: str, payload: bytes) -> None:
         recording = (writer_of(topic), payload)
         if len(payload) <= REPORT_BYTES_MAX and recording not in self._recordings:

@@ -34,6 +34,20 @@ class DynamicCrowdVetting(Individual):
         return None if self.done else self._ballots.get(self._me)
 
     @property
+    def wanted(self) -> frozenset[str]:
+        if self._step < self._window or self.done:
+            return frozenset()
+        # In the window's last step, a reading may yet change whom it trusts.
+        is_open = self._step == self._window
+        return frozenset(
+            robot
+            for voter, robot in enumerate(self._robots)
+            if (is_open or self._own[voter] == TRUSTED)
+            and voter not in self._ballots
+            and voter != self._me
+        )
+
+    @property
     def leaning(self) -> str:
         if not self._ballots:
             return super().leaning

@@ -72,6 +72,18 @@ class Sequential(Vetter):
         return self.verdict if has_verdicts else None
 
     @property
+    def wanted(self) -> frozenset[str]:
+        if self.done:
+            return frozenset()
+        # A good hunch admits a voter for good, whatever the verdict on it.
+        return frozenset(
+            robot
+            for sender, robot in enumerate(self._robots)
+            if sender != self._me
+            and (self._verdicts[sender] != DISTRUSTED or self._hunches[sender] == TRUSTED)
+        )
+
+    @property
     def verdict(self) -> str:
         return self._verdicts
 

@@ -88,6 +88,11 @@ class Vetter(ABC):
         return None
 
     @property
+    def wanted(self) -> frozenset[str]:
+        """The robots whose reports can still count in this step or the next."""
+        return frozenset()
+
+    @property
     def verdict(self) -> str:
         """The decisions reached so far. Treat an undecided robot as not trusted."""
         return self.leaning if self.done else self._blank()

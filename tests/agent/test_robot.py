@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from crowdvet.net.enrolment import Welcome
 from crowdvet.net.envelope import by_kind, seal, seal_bytes, unwrap
 from crowdvet.net.identity import public_hex
-from crowdvet.net.messages import Account, Answer, Briefing, Close, Report, Step
+from crowdvet.net.messages import Account, Answer, Briefing, Close, Hello, Report, Step
 from crowdvet.net.topics import Topics
 from crowdvet.protocol.rules import Rules
 from crowdvet_agent.robot import Robot
@@ -23,7 +23,7 @@ ROSTER = ["r1", "r2", "r3", "r4"]
 class Scene:
     """r1 trusts everyone after step 1. In step 2, of the vote, it is at site 0 with r2 and r3."""
 
-    def __init__(self, *, broker_vouches=True):
+    def __init__(self, *, broker_vouches=True, distrusting=()):
         self.sent = []
         station = Station("r1", KEYS["r1"], TOPICS, self, broker_vouches)
         welcome = Welcome(
@@ -40,11 +40,12 @@ class Scene:
         keys = [public_hex(KEYS[robot]) for robot in ROSTER]
         self.tell(Briefing, robots=ROSTER, keys=keys, rules=Rules(window=1), deadline_s=2)
         self.tell(Step, step=0, site=0, next_site=0)
-        self.tell(Step, step=1, site=0, next_site=0, readings=dict.fromkeys(ROSTER[1:], 1.0))
+        readings = dict.fromkeys(ROSTER[1:], 1.0) | dict.fromkeys(distrusting, 0.0)
+        self.tell(Step, step=1, site=0, next_site=0, readings=readings)
         self.tell(Step, step=2, site=0, next_site=0, readings={"r2": 1.0, "r3": 1.0})
 
     def send(self, topic, payload):
-        self.sent.append(unwrap(payload, 10**6).parse(by_kind(Answer, Account, Report)))
+        self.sent.append(unwrap(payload, 10**6).parse(by_kind(Answer, Account, Hello, Report)))
 
     def follow(self, topics):
         self.following = set(topics)
@@ -147,6 +148,23 @@ def test_it_listens_at_its_site_and_the_next_one_only():
     assert scene.following == {TOPICS.inbox("r1"), TOPICS.site(0), TOPICS.site(7)}
     scene.tell(Step, step=4, site=7, next_site=7)
     assert scene.following == {TOPICS.inbox("r1"), TOPICS.site(7)}
+
+
+def test_after_a_reconnection_it_follows_whole_sites_in_case_the_broker_limits_subscriptions():
+    scene = Scene()
+    for _ in range(50):
+        scene.hear(b"junk", "r3")
+    scene.tell(Step, step=3, site=0, next_site=7)
+    assert scene.following == {TOPICS.inbox("r1")}
+    scene.robot.connected()
+    assert scene.following == {TOPICS.inbox("r1"), TOPICS.site(0), TOPICS.site(7)}
+
+
+def test_it_does_not_wait_for_a_report_that_it_has_no_use_for():
+    scene = Scene(distrusting=["r3"])
+    scene.hear(report())
+    scene.tell(Close, step=2, spoke=["r2", "r3"])
+    assert scene.sent[-1].final
 
 
 @given(st.lists(st.binary(max_size=200), max_size=5))

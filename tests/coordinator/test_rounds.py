@@ -48,6 +48,28 @@ async def test_so_it_is_with_any_option(tmp_path, options):
         assert timeless(await memory.round()) == offline(memory)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"loss": 0.3, "delay": 2}, {"protocol": "sequential"}],
+    ids=str,
+)
+async def test_so_it_is_in_a_crowd_where_robots_listen_by_name(tmp_path, options):
+    crowd = {"map": "grid:2x2", "legitimate": 10, "malicious": 14, "window": 12, "seed": 5}
+    async with memory_fleet(tmp_path, **crowd | options, attack="liar,random") as memory:
+        links = [robot.station.transport for robot in memory.robots.values()]
+        by_name = set()
+
+        def note_how_it_was_heard(topic, payload, deliver):
+            if "/site/" in topic:
+                by_name.update(link for link in links if topic in link.following)
+            memory.wire.soon(topic, payload, deliver)
+
+        memory.wire.carry = note_how_it_was_heard
+        assert timeless(await memory.round()) == offline(memory)
+        assert not memory.fleet.roll.drops.rows()
+    assert len(by_name) >= 5
+
+
 async def test_a_sleeper_is_distrusted_in_the_first_round_after_it_turns(tmp_path):
     async with memory_fleet(tmp_path, rounds=3, **CLEAR, attack="sleeper") as memory:
         rounds = [await memory.round(number) for number in (1, 2, 3)]

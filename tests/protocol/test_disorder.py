@@ -22,9 +22,10 @@ any_rules = st.builds(
 )
 
 
-def play(truth, rules, seed, radio, error=0.3, disguised=()):
+def play(truth, rules, seed, radio, error=0.3, disguised=(), choosy=False):
     """Random meetings and random lies. `radio` turns one step's reports into those that arrive.
 
+    A `choosy` robot hears only those that it wanted a step earlier, and still wants.
     Returns each legitimate robot's verdict and report after each step, and its last evidence.
     """
     dice, robots = random.Random(seed), [f"r{k}" for k in range(len(truth))]
@@ -33,11 +34,15 @@ def play(truth, rules, seed, radio, error=0.3, disguised=()):
         me: start_vetting(me, robots, rules) for k, me in enumerate(robots) if truth[k] == "1"
     }
     letters, history = "01?" if rules.protocol == "sequential" else "01", []
+    wanted = dict.fromkeys(vetters, frozenset(robots))
     for _ in range(rules.last_step):
         sites = {name: dice.randrange(2) for name in robots}
         met = [(me, k) for me in vetters for k in robots if k != me and sites[k] == sites[me]]
         for me, other in met:
             vetters[me].observe(other, float(looks[other] != (dice.random() < error)))
+        if choosy:
+            before, wanted = wanted, {me: vetter.wanted for me, vetter in vetters.items()}
+            met = [(me, k) for me, k in met if k in before[me] & wanted[me]]
         said = {name: "".join(dice.choices(letters, k=len(robots))) for name in robots}
         said |= {me: vetter.report for me, vetter in vetters.items()}
         for me, sender, vector in radio([(me, k, said[k]) for me, k in met if said[k]]):
@@ -87,6 +92,13 @@ def hostile(dice):
 @given(teams, any_rules, seeds)
 def test_order_and_repeats_within_a_step_change_nothing(fault, truth, rules, seed):
     assert play(truth, rules, seed, fault(random.Random(seed))) == play(truth, rules, seed, list)
+
+
+@settings(max_examples=150)
+@given(teams, any_rules, seeds, st.sampled_from([0.1, 0.3, 0.5]))
+def test_reports_that_a_robot_did_not_want_change_nothing(truth, rules, seed, error):
+    choosy = play(truth, rules, seed, list, error, choosy=True)
+    assert choosy == play(truth, rules, seed, list, error)
 
 
 @settings(max_examples=40)
