@@ -7,10 +7,11 @@ python -m benchmarks.live_fleet churn     memory over 200 rounds as robots join 
 """
 
 import argparse
-import statistics
+import itertools
 import tempfile
 import time
 from pathlib import Path
+from statistics import mean, median, quantiles
 
 import psutil
 
@@ -21,8 +22,9 @@ from tests.support.processes import Mosquitto, Parts, Service, Up
 from tests.support.waiting import until
 
 
-def half_malicious(robots):
-    return ["--legitimate", robots // 2, "--malicious", robots // 2, "--seed", 1]
+def with_liars(robots, share):
+    liars = round(robots * share)
+    return ["--legitimate", robots - liars, "--malicious", liars, "--seed", 1]
 
 
 def mebibytes(pid):
@@ -30,21 +32,35 @@ def mebibytes(pid):
 
 
 def speed(folder, options):
-    print("robots  steps  bare/s  DCV/s  ratio  right  missed deadlines")
+    """Each round stands between two runs of the bare fleet, since a machine's pace drifts."""
+    print("robots  liars  steps  bare/s  DCV/s  ratio (least, most)  right  missed deadlines")
     with Mosquitto(folder) as broker:
-        for robots in options.robots:
-            up = ["up", "--once", "--broker", broker.url, "--window", options.window]
-            result = crowdvet_json(*up, *half_malicious(robots), exits=[0, 1], timeout=3600)
-            rate = result["steps"] / result["seconds"]
-            bare = bare_rate(broker.port, robots, result["steps"])
+        for robots, share in itertools.product(options.robots, options.liars):
+            team = with_liars(robots, share)
+            window = options.window or calibrated_window(team)
+            up = ["up", "--once", "--broker", broker.url, "--window", window, *team]
+            bare, results = [bare_rate(broker.port, robots, 2 * window)], []
+            for _ in range(options.runs):
+                results.append(crowdvet_json(*up, exits=[0, 1], timeout=3600))
+                bare.append(bare_rate(broker.port, robots, 2 * window))
+            rates = [result["steps"] / result["seconds"] for result in results]
+            ratios = [rate / mean(bare[run : run + 2]) for run, rate in enumerate(rates)]
+            right = sum(result["correct"] for result in results)
+            missed = sum(sum(result["missed_deadlines"].values()) for result in results)
             print(
-                f"{robots:6} {result['steps']:6} {bare:7.1f} {rate:6.1f} {rate / bare:6.2f}"
-                f" {result['correct']!s:>6}  {sum(result['missed_deadlines'].values())}"
+                f"{robots:6} {share:6.0%} {2 * window:6} {median(bare):7.1f} {median(rates):6.1f}"
+                f" {median(ratios):6.2f} ({min(ratios):.2f}, {max(ratios):.2f})"
+                f" {right:5}/{options.runs}  {missed}",
+                flush=True,
             )
 
 
+def calibrated_window(team):
+    return crowdvet_json("simulate", *team, "--trials", 1, timeout=3600)["first"]["window"]
+
+
 def status(folder, options):
-    scenario = [*half_malicious(32), "--window", 150, "--rate", 0]
+    scenario = [*with_liars(32, 0.5), "--window", 150, "--rate", 0]
     with Mosquitto(folder) as broker, Up(folder, *scenario, "--broker", broker.url) as up:
 
         def latencies_ms(go_on):
@@ -62,14 +78,14 @@ def status(folder, options):
         up.rest.post("/control/pause", up.token)
         idle = latencies_ms(lambda _, count: count < 500)
         for name, took in (("paused", idle), ("unpaced", busy)):
-            median, p99 = statistics.median(took), statistics.quantiles(took, n=100)[98]
-            print(f"/status {name}: median {median:.1f} ms, p99 {p99:.1f} ms, of {len(took)}")
+            p99 = quantiles(took, n=100)[98]
+            print(f"/status {name}: median {median(took):.1f} ms, p99 {p99:.1f} ms, of {len(took)}")
         agents = [child for child in up.descendants() if "--attack" not in child.cmdline()]
         print(f"largest legitimate agent: {max(mebibytes(a.pid) for a in agents):.1f} MiB")
 
 
 def attacks(folder, options):
-    print("attack    steps/s  of quiet  right  most growth of a process after round 2 (MiB)")
+    print("attack    steps/s  of quiet  right  drops/s  most growth in the second half (MiB)")
     quiet = None
     for attack in ("liar", *WIRE_ATTACKS):
         scenario = ["--legitimate", 12, "--malicious", 4, "--window", 150, "--seed", 1]
@@ -77,15 +93,20 @@ def attacks(folder, options):
             agents = [parts.agent(role) for role in [None] * 12 + [attack] * 4]
             services = [service.start() for service in (parts.broker, parts.coordinator, *agents)]
             rounds, sizes = [], []
-            for number in range(options.rounds):
+            for number in range(options.rounds or 10):
                 rounds.append(slowly_until_round(parts.rest, number))
                 sizes.append([mebibytes(service.process.pid) for service in services])
+            drops = sum(row["count"] for row in parts.rest.get("/drops"))
         assert all(len(result["robots"]) == 16 for result in rounds)
-        rate = sum(r["steps"] for r in rounds) / sum(r["seconds"] for r in rounds)
+        seconds = sum(result["seconds"] for result in rounds)
+        rate = sum(result["steps"] for result in rounds) / seconds
         quiet = quiet or rate
-        growth = max(last - early for early, last in zip(sizes[1], sizes[-1], strict=True))
+        growth = max(last - early for early, last in zip(sizes[len(sizes) // 2 - 1], sizes[-1], strict=True))
         right = sum(result["correct"] for result in rounds)
-        print(f"{attack:9} {rate:7.1f} {rate / quiet:9.2f} {right:4}/{len(rounds)}  {growth:.1f}")
+        print(
+            f"{attack:9} {rate:7.1f} {rate / quiet:9.2f} {right:4}/{len(rounds)}"
+            f" {drops / seconds:8.0f}  {growth:.1f}"
+        )
 
 
 def slowly_until_round(rest, after):
@@ -94,20 +115,29 @@ def slowly_until_round(rest, after):
     return rest.get(f"/rounds/{after + 1}")
 
 
+def until_finished(rest, number):
+    """By `/status`: a page of `/rounds` grows with every round, which would pass for a leak."""
+
+    def finished(answer):
+        return answer["last_round"] and answer["last_round"]["round"] >= number
+
+    return rest.until_status(finished, f"round {number}")["last_round"]["round"]
+
+
 def churn(folder, options):
     print("round  robots so far  coordinator  embedded broker  agent (MiB)")
     with Up(folder, "--legitimate", 4, "--malicious", 2, "--window", 10, "--rate", 400) as up:
         rest, joined, next_mark = up.rest, 6, 25
-        rest.until_round()
+        until_finished(rest, 1)
         children = {" ".join(child.cmdline()): child.pid for child in up.descendants()}
         broker = next(pid for line, pid in children.items() if "embedded_broker" in line)
         agent = next(pid for line, pid in children.items() if "legitimate-1" in line)
-        while next_mark <= 200:
+        while next_mark <= (options.rounds or 225):
             secret = up.state / ("fleet.secret" if joined % 4 else "intruder.secret")
             command = [*CROWDVET, "agent", "--url", rest.url, "--secret-file", secret]
             with Service([*command, "--identities", 2], folder / "visitor.log") as visitor:
-                now = rest.until_status(lambda answer: answer["online"] == 8, "visitors")["round"]
-                now = rest.until_round(after=now)["round"]
+                seen = rest.until_status(lambda answer: answer["online"] == 8, "visitors")
+                now = until_finished(rest, seen["round"] + 1)
                 visitor.stop()
             joined += 2
             if now >= next_mark:
@@ -121,8 +151,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--robots", type=int, nargs="+", default=[32, 128])
-    parser.add_argument("--window", default="calibrated")
-    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--liars", type=float, nargs="+", default=[0.5, 0], help="as shares")
+    parser.add_argument("--window", type=int, help="instead of the calibrated one")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--rounds", type=int)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         measures[options.measure](Path(folder), options)
