@@ -14,6 +14,8 @@ from crowdvet.net.identity import write_private
 STATE_FILE = "state.sqlite"
 STATE_FORMAT = 1
 _APPLICATION_ID = 0x43524F57
+# Old rounds are seldom read, and would fill the usual cache of 2 MiB one by one.
+_CACHE_KIB = 64
 
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
@@ -48,6 +50,7 @@ class Database:
                 write_private(self.path, _blank())
             with self._explained():
                 self._connection = sqlite3.connect(self.path)
+                self._connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
             self._check()
         except BaseException:
             self.close()

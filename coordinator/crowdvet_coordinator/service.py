@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -81,6 +82,8 @@ async def _serve_api(fleet: Fleet, listener: socket.socket) -> None:
         timeout_graceful_shutdown=_SHUTDOWN_S,
     )
     server = _Server(config)
+    # What is loaded by now stays. Walking it in a collection would hold up steps and requests.
+    gc.freeze()
     serving = asyncio.create_task(server.serve([listener]))
     try:
         await asyncio.shield(serving)

@@ -31,7 +31,10 @@ UNKNOWN_SENDER: Literal["unknown"] = "unknown"
 
 class Frozen(BaseModel):
     # Built on first use, since a robot needs only some of these and its memory is counted.
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+    # Values are not cached: every robot that ever passed would leave its key and id behind.
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, defer_build=True, cache_strings="keys"
+    )
 
 
 class Message(Frozen):

@@ -4,6 +4,7 @@ It checks nobody's identity. No topic plugin is loaded, because with one amqtt l
 """
 
 import asyncio
+import gc
 import logging
 import sys
 import warnings
@@ -13,6 +14,7 @@ from crowdvet.net.loop import race, run_until_signal
 from crowdvet_cli.launcher.lifeline import LOOPBACK, hold
 
 _SWEEP_S = 0.25
+_COLLECT_S = 2.0
 
 
 class _Subscriptions(dict[str, list[Any]]):
@@ -30,6 +32,14 @@ class _Subscriptions(dict[str, list[Any]]):
                 del self[unused]
 
 
+async def _collect_sessions() -> None:
+    """An ended session is a cycle, which the collector would come to only after many more."""
+    gc.freeze()
+    while True:
+        await asyncio.sleep(_COLLECT_S)
+        gc.collect()
+
+
 async def _serve(port: int, lifeline: int) -> None:
     from amqtt.broker import Broker
 
@@ -45,7 +55,7 @@ async def _serve(port: int, lifeline: int) -> None:
     )
     subscriptions = broker._subscriptions = _Subscriptions()
     await broker.start()
-    await race(hold(lifeline), subscriptions.keep_swept())
+    await race(hold(lifeline), subscriptions.keep_swept(), _collect_sessions())
 
 
 if __name__ == "__main__":
