@@ -101,7 +101,9 @@ def attacks(folder, options):
         seconds = sum(result["seconds"] for result in rounds)
         rate = sum(result["steps"] for result in rounds) / seconds
         quiet = quiet or rate
-        growth = max(last - early for early, last in zip(sizes[len(sizes) // 2 - 1], sizes[-1], strict=True))
+        growth = max(
+            last - early for early, last in zip(sizes[len(sizes) // 2 - 1], sizes[-1], strict=True)
+        )
         right = sum(result["correct"] for result in rounds)
         print(
             f"{attack:9} {rate:7.1f} {rate / quiet:9.2f} {right:4}/{len(rounds)}"
@@ -151,7 +153,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--robots", type=int, nargs="+", default=[32, 128])
-    parser.add_argument("--liars", type=float, nargs="+", default=[0.5, 0], help="as shares")
+    parser.add_argument(
+        "--liars", type=float, nargs="+", default=[1 / 2, 1 / 3, 0], help="as shares"
+    )
     parser.add_argument("--window", type=int, help="instead of the calibrated one")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--rounds", type=int)

@@ -1,6 +1,5 @@
 """aiomqtt's client, set up for one connection of a lock-step fleet."""
 
-import asyncio
 import logging
 import secrets
 import socket
@@ -18,12 +17,13 @@ _client_log.disabled = True
 
 
 class _PromptClient(aiomqtt.Client):
-    """Writes at once, and asks the loop to watch the socket only when that is full.
+    """Hands over and writes each message at once."""
 
-    aiomqtt asks for every packet, which takes three turns of the loop and can meet a closed socket.
-    """
-
-    _is_open = False
+    def __init__(self, receive: Callable[[str, bytes], None], *where: Any, **options: Any) -> None:
+        super().__init__(*where, **options)
+        self._receive = receive
+        self._is_open = False
+        self._client.disable_logger()
 
     async def __aenter__(self) -> Self:
         # Until this returns, another thread does the writing.
@@ -31,7 +31,19 @@ class _PromptClient(aiomqtt.Client):
         self._is_open = True
         return self
 
+    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        """With no queue, nobody can crowd out another."""
+        try:
+            self._receive(message.topic, message.payload)
+        except Exception:
+            # One message must not end the connection.
+            log.exception("could not handle a message")
+
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """Ask the loop to watch the socket only when that is full.
+
+        aiomqtt asks for every packet, which takes three turns and can meet a closed socket.
+        """
         if self._is_open:
             client.loop_write()
         if client.want_write() and client.socket() is not None:
@@ -47,18 +59,8 @@ def new_client(
     keepalive_s: int,
 ) -> aiomqtt.Client:
     """A client is never reused: a second connection would not wait for the broker's consent."""
-
-    class Handover(asyncio.Queue[aiomqtt.Message]):
-        """Passes each message on at once. With no queue, nobody can crowd out another."""
-
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            try:
-                receive(item.topic.value, item.payload)
-            except Exception:
-                # One message must not end the connection.
-                log.exception("could not handle a message on %s", item.topic.value[:100])
-
     return _PromptClient(
+        receive,
         broker.host,
         broker.port,
         username=broker.username,
@@ -67,7 +69,6 @@ def new_client(
         # Unguessable, because an open broker evicts whoever had the id before.
         identifier="cv" + secrets.token_hex(10),
         will=aiomqtt.Will(*will) if will else None,
-        queue_type=Handover,
         timeout=timeout_s,
         keepalive=keepalive_s,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],

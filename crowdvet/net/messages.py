@@ -1,6 +1,7 @@
 """The messages on the broker. A reader ignores fields that it does not know."""
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -27,6 +28,13 @@ Lag = Annotated[int, Field(ge=0, le=DELAY_STEPS_MAX)]
 
 DropReason = Literal["forged", "replayed", "stale", "wrong_site", "malformed", "oversized", "flood"]
 UNKNOWN_SENDER: Literal["unknown"] = "unknown"
+
+
+def _empty(kind: Callable[[], Any], description: str) -> Any:
+    """A field that is empty by default. A plain default would be deep-copied for every message."""
+    return Field(
+        default_factory=kind, description=description, json_schema_extra={"default": kind()}
+    )
 
 
 class Frozen(BaseModel):
@@ -80,15 +88,15 @@ class Step(ToRobot):
     step: Count
     site: Count
     next_site: Count
-    readings: dict[RobotId, Reading] = Field(default={}, description="One for each neighbour.")
-    spoke: list[RobotId] = Field(default=[], description="Last step's neighbours that reported.")
-    gaps: dict[RobotId, Count] = Field(
-        default={}, description="For robots here, the last step in which they missed something."
+    readings: dict[RobotId, Reading] = _empty(dict, "One for each neighbour.")
+    spoke: list[RobotId] = _empty(list, "Last step's neighbours that reported.")
+    gaps: dict[RobotId, Count] = _empty(
+        dict, "For robots here, the last step in which they missed something."
     )
-    lags: dict[RobotId, Lag | None] = Field(
-        default={}, description="By how many steps a neighbour's report is late; null if lost."
+    lags: dict[RobotId, Lag | None] = _empty(
+        dict, "By how many steps a neighbour's report is late; null if lost."
     )
-    sites: list[Count] = Field(default=[], description="Everyone's site; for the malicious only.")
+    sites: list[Count] = _empty(list, "Everyone's site; for the malicious only.")
 
 
 class Close(ToRobot):
@@ -131,7 +139,10 @@ class Answer(FromRobot):
     step: Count
     spoke: bool = Field(default=False, description="Whether it reported in this step.")
     missed: int = Field(
-        default=0, ge=0, le=LIVE_ROBOTS_MAX, description="Robots in `spoke` that it did not hear."
+        default=0,
+        ge=0,
+        le=LIVE_ROBOTS_MAX,
+        description="Robots in `spoke` that it wanted to hear and did not.",
     )
     leaning: Vector | None = Field(default=None, description="What it thinks so far.")
     move: Count | None = Field(default=None, description="A malicious robot's choice of site.")
