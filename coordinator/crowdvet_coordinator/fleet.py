@@ -169,6 +169,8 @@ class Fleet:
     def _deliver(self, presence: Presence, message: FromRobot) -> None:
         live = self.live
         place = live.place_of(presence) if live else None
+        if isinstance(message, Account) and message.round == self.round_number - 1:
+            return  # A slow robot was asked twice, and its second reply met the next round.
         if isinstance(message, Answer | Account):
             if live is None or place is None or message.round != live.script.number:
                 raise RejectedError("stale")

@@ -224,3 +224,15 @@ async def test_the_window_is_calibrated_again_for_a_new_size_and_kept(tmp_path):
         cached = memory.fleet.planner.for_size(5)
         with pytest.raises(StopIteration):  # It returns without ever waiting.
             cached.send(None)
+
+
+async def test_a_second_reply_to_a_repeated_close_is_no_fault_in_the_next_round(tmp_path):
+    async with memory_fleet(tmp_path, rounds=3, **CLEAR, settings={"rate": 200}) as memory:
+        mail, drops = memory.fleet.mail, memory.fleet.roll.drops
+        await memory.step(1, round=2)
+        account = next(m for m in memory.wire.received[mail] if m[1].startswith(b"account"))
+        mail.receive(*account)
+        assert drops.rows() == []
+        await memory.step(1, round=3)
+        mail.receive(*account)
+        assert drops.rows() == [("unknown", "stale", 1)]
