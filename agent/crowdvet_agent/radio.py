@@ -35,6 +35,7 @@ class Radio:
         self._sites: dict[int, int] = {}
         self._held: dict[int, dict[str, _Held]] = defaultdict(dict)
         self._received: Counter[str] = Counter()
+        self._spoke_before: set[str] = set()
         self._last_taken: dict[str, str] = {}
         self._delayed: dict[int, list[tuple[str, str]]] = defaultdict(list)
 
@@ -43,6 +44,7 @@ class Radio:
         self._sites = {t: site for t, site in self._sites.items() if t >= step.step - 2}
         self._sites |= {step.step: step.site, step.step + 1: step.next_site}
         self._received.clear()
+        self._spoke_before = set(step.spoke)
         for passed in [t for t in self._held if t < step.step]:
             del self._held[passed]
 
@@ -86,7 +88,7 @@ class Radio:
         report = envelope.parse(_REPORT)
         if (report.run, report.round) != (self._station.run, self._round):
             raise RejectedError("stale")
-        if report.sender == writer and self._is_overheard(report):
+        if report.sender == writer and (self._is_overheard(report) or self._was_overtaken(report)):
             return
         if report.sender not in self._keys:
             raise RejectedError("forged")
@@ -118,3 +120,10 @@ class Radio:
             and report.site != sites[step]
             and report.site in (sites.get(step - 1), sites.get(step + 1))
         )
+
+    def _was_overtaken(self, report: Report) -> bool:
+        """A step may pass a report that the robot did not wait for. That is excused once."""
+        if report.step != self._step - 1 or report.sender not in self._spoke_before:
+            return False
+        self._spoke_before.remove(report.sender)
+        return True

@@ -177,3 +177,12 @@ def test_after_any_junk_the_next_valid_message_is_handled(payloads):
     voters, drops = scene.finish()
     assert voters == ["r1", "r2"]
     assert sum(count for _, _, count in drops) == 2 * len(payloads)
+
+
+def test_a_report_that_the_next_step_overtook_is_no_fault_but_its_replay_is():
+    scene = Scene(distrusting=["r3"])
+    scene.tell(Step, step=3, site=0, next_site=0, spoke=["r3"])
+    scene.hear(report("r3"), "r3")
+    assert scene.robot.station.drops.rows() == []
+    scene.hear(report("r3"), "r3")
+    assert scene.robot.station.drops.rows() == [("r3", "stale", 1)]
