@@ -85,30 +85,39 @@ def status(folder, options):
 
 
 def attacks(folder, options):
-    print("attack    steps/s  of quiet  right  drops/s  most growth in the second half (MiB)")
-    quiet = None
-    for attack in ("liar", *WIRE_ATTACKS):
-        scenario = ["--legitimate", 12, "--malicious", 4, "--window", 150, "--seed", 1]
-        with Parts(folder / attack, *scenario, "--rate", 0) as parts:
-            agents = [parts.agent(role) for role in [None] * 12 + [attack] * 4]
-            services = [service.start() for service in (parts.broker, parts.coordinator, *agents)]
-            rounds, sizes = [], []
-            for number in range(options.rounds or 10):
-                rounds.append(slowly_until_round(parts.rest, number))
-                sizes.append([mebibytes(service.process.pid) for service in services])
-            drops = sum(row["count"] for row in parts.rest.get("/drops"))
-        assert all(len(result["robots"]) == 16 for result in rounds)
-        seconds = sum(result["seconds"] for result in rounds)
-        rate = sum(result["steps"] for result in rounds) / seconds
-        quiet = quiet or rate
-        growth = max(
-            last - early for early, last in zip(sizes[len(sizes) // 2 - 1], sizes[-1], strict=True)
-        )
-        right = sum(result["correct"] for result in rounds)
+    """Each attack stands between two fleets whose four malicious robots only lie."""
+    print("attack    quiet/s  steps/s  of quiet  right  drops/s  most growth, second half (MiB)")
+    count = options.rounds or 8
+    after, *_ = under_attack(folder / "quiet", "liar", count)
+    for attack in WIRE_ATTACKS:
+        before = after
+        rate, right, drops, growth = under_attack(folder / attack, attack, count)
+        after, *_ = under_attack(folder / f"after-{attack}", "liar", count)
+        quiet = mean([before, after])
         print(
-            f"{attack:9} {rate:7.1f} {rate / quiet:9.2f} {right:4}/{len(rounds)}"
-            f" {drops / seconds:8.0f}  {growth:.1f}"
+            f"{attack:9} {quiet:7.1f} {rate:8.1f} {rate / quiet:9.2f} {right:4}/{count}"
+            f" {drops:8.0f}  {growth:.1f}",
+            flush=True,
         )
+
+
+def under_attack(folder, attack, count):
+    """Steps a second, right rounds, drops a second, and the most that a process grew."""
+    scenario = ["--legitimate", 12, "--malicious", 4, "--window", 150, "--seed", 1]
+    with Parts(folder, *scenario, "--rate", 0) as parts:
+        agents = [parts.agent(role) for role in [None] * 12 + [attack] * 4]
+        services = [service.start() for service in (parts.broker, parts.coordinator, *agents)]
+        rounds, sizes = [], []
+        for number in range(count):
+            rounds.append(slowly_until_round(parts.rest, number))
+            sizes.append([mebibytes(service.process.pid) for service in services])
+        drops = sum(row["count"] for row in parts.rest.get("/drops"))
+    assert all(len(result["robots"]) == 16 for result in rounds)
+    steps, seconds, right = (
+        sum(result[field] for result in rounds) for field in ("steps", "seconds", "correct")
+    )
+    growth = max(last - half for half, last in zip(sizes[count // 2 - 1], sizes[-1], strict=True))
+    return steps / seconds, right, drops / seconds, growth
 
 
 def slowly_until_round(rest, after):
