@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from crowdvet import limits
 from crowdvet.errors import InputError
 from crowdvet.files.settings import Settings, read_settings
+from crowdvet.names import split_names
 from crowdvet.protocol.rules import DEFAULT_MAX_STEPS, ProtocolName
 
 SCENARIO_FORMAT = 1
@@ -101,7 +102,7 @@ class Scenario(BaseModel):
     @property
     def attacks(self) -> tuple[str, ...]:
         """The attacks, in the order in which they are dealt out."""
-        return tuple(name.strip() for name in self.attack.split(","))
+        return tuple(split_names(self.attack))
 
     @field_validator("*", mode="before")
     @classmethod

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from crowdvet.limits import LIVE_ROBOTS_MAX
+from crowdvet.names import split_names
 from crowdvet_cli import fleet_options as shared
 from crowdvet_cli.fleet_options import option
 
@@ -71,7 +72,7 @@ def command(
             url=url,
             secret_file=secret_file,
             state=state,
-            attacks=[name.strip() for name in attack.split(",")] if attack else [],
+            attacks=split_names(attack) if attack else [],
             identities=identities,
             broker=broker,
             broker_ca=broker_ca,

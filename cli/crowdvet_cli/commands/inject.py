@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from crowdvet.limits import LIVE_ROBOTS_MAX
+from crowdvet.names import split_names
 from crowdvet_cli import fleet_options as shared
 from crowdvet_cli.fleet_options import option
 from crowdvet_cli.options import JsonFlag
@@ -40,7 +41,7 @@ def command(
     from crowdvet_cli.launcher.crew import ARRIVAL_S_MAX, Address, Crew
     from crowdvet_coordinator.vault import OPERATOR_TOKEN
 
-    attacks = [name.strip() for name in attack.split(",")]
+    attacks = split_names(attack)
     for name in attacks:
         load_attack(name)
     address = Address.load(state)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from crowdvet.names import split_names
 from crowdvet_cli.output import console
 
 
@@ -22,5 +23,5 @@ def command(
     """Make the keys of a fleet with mutual TLS. Keys that are there already are kept."""
     from crowdvet_coordinator.vault import deal_keys
 
-    deal_keys(folder, [host.strip() for host in broker_host.split(",") if host.strip()])
+    deal_keys(folder, [host for host in split_names(broker_host) if host])
     console().print(f"The keys are in {folder}: coordinator, broker, fleet and intruder.")

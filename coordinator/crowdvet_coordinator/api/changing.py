@@ -5,6 +5,7 @@ from http import HTTPStatus
 
 from fastapi import APIRouter, Depends, HTTPException
 
+from crowdvet.names import split_names
 from crowdvet.net.enrolment import ENROLMENT_PATH, EnrolmentReply, EnrolmentRequest
 from crowdvet_coordinator.api import models, views
 from crowdvet_coordinator.api.guards import TheFleet, operator_only, problems
@@ -60,7 +61,7 @@ async def inject(fleet: TheFleet, wanted: models.Injection) -> models.Injected:
             f" docker compose run -d malicious --attack {wanted.attack}",
         )
     return models.Injected(
-        robots=await fleet.settings.injector(wanted.attack.split(","), wanted.count)
+        robots=await fleet.settings.injector(split_names(wanted.attack), wanted.count)
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from crowdvet.limits import LIVE_ROBOTS_MAX
+from crowdvet.names import split_names
 from crowdvet.net.messages import DropReason
 from crowdvet.protocol.rules import Phase, ProtocolName
 from crowdvet.protocol.vetter import Basis
@@ -205,7 +206,7 @@ class Injection(BaseModel):
     @classmethod
     def _built_in(cls, attack: str) -> str:
         # An import path would run code of the caller's choosing.
-        names = [name.strip() for name in attack.split(",")]
+        names = split_names(attack)
         if not set(names) <= set(ATTACK_NAMES):
             raise ValueError(f"choose from {', '.join(ATTACK_NAMES)}")
         return ",".join(names)
