@@ -75,6 +75,12 @@ def connect(key, welcome):
     return aiomqtt.Client(broker.hostname, broker.port, tls_context=tls, **options)
 
 
+def report_unless_a_lost_connection(loop, context):
+    # aiomqtt may touch a socket that has just closed. The loss itself is raised in `live`.
+    if not isinstance(context.get("exception"), OSError | ValueError | aiomqtt.MqttError):
+        loop.default_exception_handler(context)
+
+
 class Robot:
     def __init__(self, key, welcome):
         self.key, self.welcome, self.run, self.id = key, welcome, welcome["run"], welcome["id"]
@@ -145,8 +151,7 @@ class Robot:
 
     async def live(self):
         self.client, self.root = connect(self.key, self.welcome), f"crowdvet/v1/{self.run}"
-        # aiomqtt may touch a socket that has just closed. The loss itself is raised below.
-        asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
+        asyncio.get_running_loop().set_exception_handler(report_unless_a_lost_connection)
         async with self.client, asyncio.TaskGroup() as tasks, asyncio.timeout(8) as silence:
             await self.client.subscribe(f"{self.root}/inbox/{self.id}")
             print(f"online as {self.id} in run {self.run}", flush=True)
