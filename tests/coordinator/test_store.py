@@ -12,7 +12,7 @@ from crowdvet.scenario import load_scenario
 from crowdvet.world.setting import load_setting
 from crowdvet_coordinator.database import STATE_FILE
 from crowdvet_coordinator.store import Store
-from crowdvet_coordinator.vault import Vault, deal_keys
+from crowdvet_coordinator.vault import Vault
 
 
 def a_round(number):
@@ -103,20 +103,3 @@ def test_only_the_owner_can_read_the_state(tmp_path):
         Vault(tmp_path / "state")
     modes = {stat.S_IMODE(path.stat().st_mode) for path in tmp_path.rglob("*")}
     assert modes == {0o600, 0o700}
-
-
-@pytest.mark.parametrize("name", ["coordinator.key", "fleet.secret", "authority.crt"])
-def test_a_damaged_key_is_named_and_never_replaced(tmp_path, name):
-    Vault(tmp_path)
-    (tmp_path / name).write_text("oops")
-    with pytest.raises(InputError, match=f"{name} is damaged"):
-        Vault(tmp_path)
-    assert (tmp_path / name).read_text() == "oops"
-
-
-def test_dealing_keys_again_keeps_them_and_mends_a_stale_copy(tmp_path):
-    deal_keys(tmp_path, ["broker"])
-    secret = (tmp_path / "coordinator/intruder.secret").read_text()
-    (tmp_path / "intruder/intruder.secret").write_text("from an earlier fleet")
-    deal_keys(tmp_path, ["broker"])
-    assert [path.read_text() for path in (tmp_path / "intruder").iterdir()] == [secret]

@@ -4,11 +4,14 @@ import asyncio
 import itertools
 import signal
 import sys
+from datetime import timedelta
 
 import pytest
 
 from crowdvet.net.broker import parse_fleet_broker
+from crowdvet.net.identity import load_key
 from crowdvet.net.link import probe
+from crowdvet_coordinator.vault import Vault
 from tests.support.command import refusal
 from tests.support.processes import Parts
 from tests.support.waiting import until
@@ -141,6 +144,19 @@ def test_a_certificate_is_renewed_by_enrolling_again(running):
     key = certificate.with_suffix(".key")
     broker = parse_fleet_broker(running.broker.url, authority, certificate, key)
     assert asyncio.run(probe(broker)) is None
+
+
+async def test_the_broker_refuses_a_certificate_once_it_has_expired(parts, tmp_path):
+    authority = Vault(parts.keys / "coordinator").authority
+    key, certificate = tmp_path / "robot.key", tmp_path / "robot.crt"
+
+    async def fault_with(life):
+        certificate.write_bytes(authority.certify_client("r1", load_key(key).public_key(), life))
+        return await probe(parse_fleet_broker(parts.broker.url, authority.pem, certificate, key))
+
+    parts.broker.start()
+    assert await fault_with(timedelta(minutes=10)) is None
+    assert await fault_with(timedelta(minutes=-10)) is not None
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on the size of a file")
