@@ -11,12 +11,12 @@ import re
 import sys
 from pathlib import Path
 
-from crowdvet.lab.batch.runner import Batch
-from crowdvet.lab.intervals import interval
-from crowdvet.lab.windows import rules_for
+from crowdvet.planning.windows import rules_for
 from crowdvet.scenario import load_scenario
+from crowdvet.simulator.confidence import interval
+from crowdvet.simulator.kernels.runner import Batch
 from crowdvet.world.attacks import IN_MODEL_ATTACKS, SLEEPER_ROUNDS
-from crowdvet.world.setting import load_setting
+from crowdvet.world.experiment import load_experiment
 
 SEED = 1
 DECLARED = {"legitimate": 8, "malicious": 8, "seed": SEED}
@@ -52,13 +52,13 @@ def percent(rate):
 
 
 def cell(rules, reality, options):
-    setting = load_setting(load_scenario(**DECLARED | reality))
-    batch = Batch(setting, rules, setting.roster(TURNED), SEED)
+    experiment = load_experiment(load_scenario(**DECLARED | reality))
+    batch = Batch(experiment, rules, experiment.roster(TURNED), SEED)
     played = batch.play(range(1, options.trials + 1), options.workers)
     failed = int(played.failed.sum())
     low, high = interval(failed, options.trials)
     rate = f"{percent(failed / options.trials)}%"
-    if low > rules.delta / setting.scenario.robots:
+    if low > rules.delta / experiment.scenario.robots:
         rate = f"**{rate}**"
     text = f"{rate} ({percent(low)}–{percent(high)}); {played.steps.mean():,.0f}"
     if undecided := failed - int(played.wrong.sum()):
@@ -68,7 +68,8 @@ def cell(rules, reality, options):
 
 def table(options):
     columns = [
-        rules_for(load_setting(load_scenario(**DECLARED | given)), 16) for given in COLUMNS.values()
+        rules_for(load_experiment(load_scenario(**DECLARED | given)), 16)
+        for given in COLUMNS.values()
     ]
     heads = [
         name + (f", window {rules.window}, n_alpha {rules.min_readings}" if rules.window else "")

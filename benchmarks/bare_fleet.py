@@ -43,8 +43,8 @@ async def robot(port, number, key):
 
 
 async def coordinate(port, robots, steps):
-    key, dice = Ed25519PrivateKey.generate(), random.Random(1)
-    sites = [dice.randrange(len(GRID)) for _ in range(robots)]
+    key, rng = Ed25519PrivateKey.generate(), random.Random(1)
+    sites = [rng.randrange(len(GRID)) for _ in range(robots)]
     command = [sys.executable, __file__, str(port), key.public_key().public_bytes_raw().hex()]
     async with client(port) as mqtt:
 
@@ -59,7 +59,7 @@ async def coordinate(port, robots, steps):
             for step in range(WARM_UP_STEPS + steps):
                 if step == WARM_UP_STEPS:
                     started = time.perf_counter()
-                sites = [dice.choice(GRID[site]) if dice.random() < 0.5 else site for site in sites]
+                sites = [rng.choice(GRID[site]) if rng.random() < 0.5 else site for site in sites]
                 for number, site in enumerate(sites):
                     body = json.dumps({"step": step, "site": site}).encode()
                     await mqtt.publish(f"bare/inbox/{number}", key.sign(body) + body)

@@ -9,12 +9,12 @@ The last column is the worst of the attacks in the paper's model, each over as m
 import argparse
 import time
 
-from crowdvet.lab.cost import round_seconds
-from crowdvet.lab.simulation import simulate
-from crowdvet.lab.windows import calibration_for, rules_for, theory_for
+from crowdvet.planning.windows import calibration_for, rules_for, theory_for
 from crowdvet.scenario import load_scenario
+from crowdvet.simulator.cost import round_seconds
+from crowdvet.studies.simulation import simulate
 from crowdvet.world.attacks import IN_MODEL_ATTACKS
-from crowdvet.world.setting import load_setting
+from crowdvet.world.experiment import load_experiment
 
 CASES = [f"grid:3x3:{team}" for team in ("8+4", "16+16", "64+64", "128+128")]
 CASES += ["grid:15x15:8+4"]
@@ -29,12 +29,12 @@ def row(case, seconds):
     spec, _, team = case.rpartition(":")
     legitimate, malicious = map(int, team.split("+"))
     options = {"map": spec, "legitimate": legitimate, "malicious": malicious, "seed": 1}
-    setting, robots = load_setting(load_scenario(**options)), legitimate + malicious
+    experiment, robots = load_experiment(load_scenario(**options)), legitimate + malicious
     started = time.process_time()
-    found = calibration_for(setting, robots)
+    found = calibration_for(experiment, robots)
     spent = time.process_time() - started
-    rules = rules_for(setting, robots)
-    each = round_seconds(setting.site_map, rules, legitimate, robots, malicious)
+    rules = rules_for(experiment, robots)
+    each = round_seconds(experiment.site_map, rules, legitimate, robots, malicious)
     trials = max(1, min(TRIALS_MAX, int(seconds / each)))
     failures = {
         attack: round(
@@ -47,7 +47,7 @@ def row(case, seconds):
         f"`{spec}`",
         f"{legitimate} + {malicious}",
         *(f"{count:,}" for count in (found.window, found.min_readings, rules.last_step)),
-        f"{theory_for(setting, robots)[0].window / found.window:,.0f}×",
+        f"{theory_for(experiment, robots)[0].window / found.window:,.0f}×",
         f"{spent:.0f} s",
         f"{found.target:.3%}",
         f"{found.confirmation.bound:.3%}",

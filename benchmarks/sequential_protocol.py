@@ -13,17 +13,17 @@ import sys
 from contextlib import nullcontext
 from unittest import mock
 
-from crowdvet.lab.batch import sequential as kernel
-from crowdvet.lab.batch.runner import Batch
-from crowdvet.lab.intervals import upper_bound
-from crowdvet.lab.windows import rules_for
+from crowdvet.planning.windows import rules_for
 from crowdvet.protocol import sequential as machine
 from crowdvet.protocol import start_vetting
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import load_scenario
+from crowdvet.simulator.confidence import upper_bound
+from crowdvet.simulator.kernels import sequential as kernel
+from crowdvet.simulator.kernels.runner import Batch
 from crowdvet.world.attacks import IN_MODEL_ATTACKS, SLEEPER_ROUNDS
+from crowdvet.world.experiment import load_experiment
 from crowdvet.world.sensors import SENSORS
-from crowdvet.world.setting import load_setting
 
 SEED = 1
 DELTA = 0.1
@@ -31,9 +31,9 @@ STEPS_MAX = {8: 170, 32: 170, 128: 170, 512: 200}
 
 
 def play(options, trials, round_number=1, **scenario):
-    setting = load_setting(load_scenario(protocol="sequential", seed=SEED, **scenario))
-    rules = rules_for(setting, setting.scenario.robots)
-    batch = Batch(setting, rules, setting.roster(round_number), SEED)
+    experiment = load_experiment(load_scenario(protocol="sequential", seed=SEED, **scenario))
+    rules = rules_for(experiment, experiment.scenario.robots)
+    batch = Batch(experiment, rules, experiment.roster(round_number), SEED)
     return batch.play(range(1, trials + 1), options.workers)
 
 
@@ -44,7 +44,9 @@ def mean_steps(options, robots, **scenario):
 
 
 def without_vote(module=kernel):
-    return mock.patch.multiple(module, LOG_HUNCH_BAR=math.inf, quorum=lambda robots, _: robots)
+    return mock.patch.multiple(
+        module, LOG_WEAK_OPINION_BAR=math.inf, quorum=lambda robots, _: robots
+    )
 
 
 def row(*cells):
@@ -104,13 +106,13 @@ def sleeper(options):
 def variants(options):
     """Mean steps of other valid designs. The last two know L, or that no reading is near 0."""
 
-    def hunch_odds(odds):
+    def weak_opinion_odds(odds):
         from scipy.stats import binom
 
         def quorum(robots, delta):
             return int(binom.isf(delta / robots**4, robots - 1, 1 / odds)) + 1
 
-        return mock.patch.multiple(kernel, LOG_HUNCH_BAR=math.log(odds), quorum=quorum)
+        return mock.patch.multiple(kernel, LOG_WEAK_OPINION_BAR=math.log(odds), quorum=quorum)
 
     def bet_all(value, epsilon):
         return math.log(value / (0.5 - epsilon)), math.log((1 - value) / (0.5 - epsilon))
@@ -120,7 +122,10 @@ def variants(options):
 
     designs = [
         ("as it is", nullcontext(), "bernoulli"),
-        *((f"hunch at {odds}", hunch_odds(odds), "bernoulli") for odds in (26, 80, 720)),
+        *(
+            (f"weak opinion at {odds}", weak_opinion_odds(odds), "bernoulli")
+            for odds in (26, 80, 720)
+        ),
         ("bar L N^2 / delta", mock.patch.object(kernel, "log_bar", only_real_pairs), "bernoulli"),
         ("as it is", nullcontext(), "uniform"),
         ("largest valid bet", mock.patch.object(kernel, "log_factors", bet_all), "uniform"),
@@ -142,12 +147,12 @@ def shared_noise(options):
     return True
 
 
-def _errs_on_shared_readings(dice):
+def _errs_on_shared_readings(rng):
     robots, truth = [f"r{k}" for k in range(16)], "1" * 8 + "0" * 8
     vetters = {me: start_vetting(me, robots, Rules(protocol="sequential")) for me in robots[:8]}
     while not all(vetter.done for vetter in vetters.values()):
         for subject, nature in zip(robots, truth, strict=True):
-            value = float((dice.random() < 0.75) == (nature == "1"))
+            value = float((rng.random() < 0.75) == (nature == "1"))
             for vetter in vetters.values():
                 vetter.observe(subject, value)
         reports = [(me, vetter.report) for me, vetter in vetters.items() if vetter.report]

@@ -12,32 +12,32 @@ import time
 import numpy as np
 from child_cost import CROWDVET, child_cost
 
-from crowdvet.lab.batch.runner import Batch
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import load_scenario
-from crowdvet.world.setting import load_setting
+from crowdvet.simulator.kernels.runner import Batch
+from crowdvet.world.experiment import load_experiment
 
 WINDOWS = {32: 60, 128: 40}  # Short enough that some rounds fail.
 EPSILON = 0.25
 TURNS = 6
 
 
-def numpy_round(neighbours, robots, window, dice):
+def numpy_round(neighbours, robots, window, rng):
     """One trial, with each step vectorised over all robots and pairs."""
     degrees = np.array([len(others) for others in neighbours])
     exits = np.array([np.resize(others, degrees.max()) for others in neighbours])
     legitimate = robots // 2
     truth = np.arange(robots) < legitimate
     chance_of_one = np.where(truth, 0.5 + EPSILON, 0.5 - EPSILON)
-    sites = dice.integers(len(neighbours), size=robots)
+    sites = rng.integers(len(neighbours), size=robots)
     beta = np.zeros((legitimate, robots))
     read, heard = np.zeros((2, legitimate, robots), bool)
     for step in range(2 * window):
-        onward = exits[sites, (dice.random(robots) * degrees[sites]).astype(int)]
-        sites = np.where(dice.random(robots) < 0.5, sites, onward)
+        onward = exits[sites, (rng.random(robots) * degrees[sites]).astype(int)]
+        sites = np.where(rng.random(robots) < 0.5, sites, onward)
         together = sites[:legitimate, None] == sites
         if step < window:
-            beta += together * ((dice.random(beta.shape) < chance_of_one) - 0.5)
+            beta += together * ((rng.random(beta.shape) < chance_of_one) - 0.5)
             read |= together
         else:
             heard |= together
@@ -51,12 +51,14 @@ def numpy_round(neighbours, robots, window, dice):
 
 
 def compare(robots, window, seconds):
-    setting = load_setting(load_scenario(legitimate=robots // 2, malicious=robots // 2, seed=1))
-    batch = Batch(setting, Rules(window=window), setting.roster(1), seed=1)
+    experiment = load_experiment(
+        load_scenario(legitimate=robots // 2, malicious=robots // 2, seed=1)
+    )
+    batch = Batch(experiment, Rules(window=window), experiment.roster(1), seed=1)
     batch.warm_up()
-    dice = np.random.default_rng(1)
+    rng = np.random.default_rng(1)
     players = {
-        "NumPy": lambda done: [numpy_round(setting.site_map.neighbours, robots, window, dice)],
+        "NumPy": lambda done: [numpy_round(experiment.site_map.neighbours, robots, window, rng)],
         "compiled": lambda done: list(~batch.play(range(done, done + 200)).failed),
     }
     results, spent = {name: [] for name in players}, dict.fromkeys(players, 0.0)

@@ -22,12 +22,12 @@ BASELINE = "import csv, sys; sum(float(r['value']) for r in csv.DictReader(open(
 
 def write_log(path, rows, robots, timestamps):
     """Random pairs read each other, with epsilon 0.25. Every fourth robot is malicious."""
-    dice, start = random.Random(1), datetime(2025, 1, 1)
+    rng, start = random.Random(1), datetime(2025, 1, 1)
     with path.open("w") as file:
         file.write("time,observer,subject,value\n")
         for row in range(rows):
-            observer, subject = dice.sample(range(robots), 2)
-            error = dice.random() ** 3
+            observer, subject = rng.sample(range(robots), 2)
+            error = rng.random() ** 3
             time = (start + timedelta(seconds=row)).isoformat() if timestamps else row // robots
             file.write(f"{time},r{observer},r{subject},{1 - error if subject % 4 else error:.4f}\n")
     return path

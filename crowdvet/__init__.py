@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from crowdvet.errors import InputError
-    from crowdvet.lab.planning import Plan, Wait, plan
-    from crowdvet.lab.simulation import Simulation, simulate
+    from crowdvet.planning.plan import Plan, Wait, plan
     from crowdvet.protocol import start_vetting
     from crowdvet.protocol.rules import Rules
     from crowdvet.protocol.vetter import Evidence, MalformedVectorError, Vetter
     from crowdvet.scenario import Scenario, load_scenario
     from crowdvet.sites.loading import load_map
     from crowdvet.sites.site_map import SiteMap
+    from crowdvet.studies.simulation import Simulation, simulate
     from crowdvet.world.attack import Attack, Intel
     from crowdvet.world.scoring import Round
     from crowdvet.world.sensors import Sensor
@@ -45,8 +45,8 @@ __all__ = [
 
 _HOMES = {
     "errors": ("InputError",),
-    "lab.planning": ("Plan", "Wait", "plan"),
-    "lab.simulation": ("Simulation", "simulate"),
+    "planning.plan": ("Plan", "Wait", "plan"),
+    "studies.simulation": ("Simulation", "simulate"),
     "protocol": ("start_vetting",),
     "protocol.rules": ("Rules",),
     "protocol.vetter": ("Evidence", "MalformedVectorError", "Vetter"),

@@ -13,9 +13,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from crowdvet import limits
 from crowdvet.errors import InputError
-from crowdvet.files.settings import Settings, read_settings
+from crowdvet.files.toml_file import TomlFile, read_toml
 from crowdvet.names import split_names
-from crowdvet.protocol.rules import DEFAULT_MAX_STEPS, ProtocolName
+from crowdvet.protocol.descriptor import ProtocolName
+from crowdvet.protocol.rules import DEFAULT_MAX_STEPS
 
 SCENARIO_FORMAT = 1
 _KEYS_THAT_MAY_NAME_A_FILE = ("map", "sensor", "trace")
@@ -150,15 +151,15 @@ class Scenario(BaseModel):
 
 def load_scenario(file: str | Path | None = None, **options: Any) -> Scenario:
     """Read a scenario file, if one is given. Options that are not None override it."""
-    settings = _read_file(Path(file)) if file is not None else None
-    from_file = settings.values if settings else {}
+    toml = _read_file(Path(file)) if file is not None else None
+    from_file = toml.values if toml else {}
     given = {key: value for key, value in options.items() if value is not None}
     try:
         return Scenario.model_validate(from_file | given)
     except ValidationError as error:
         key, problem = _first_problem(error)
-        if settings and key in from_file and key not in given:
-            raise settings.error(key, problem) from None
+        if toml and key in from_file and key not in given:
+            raise toml.error(key, problem) from None
         raise InputError(problem) from None
 
 
@@ -167,9 +168,9 @@ def _refuse_flag(value: object) -> None:
         raise ValueError("should be a number")
 
 
-def _read_file(path: Path) -> Settings:
-    settings = read_settings(path, limits.SCENARIO_FILE_BYTES_MAX, Scenario.model_fields)
-    values = settings.values
+def _read_file(path: Path) -> TomlFile:
+    toml = read_toml(path, limits.SCENARIO_FILE_BYTES_MAX, Scenario.model_fields)
+    values = toml.values
     if str(found := values.pop("format", SCENARIO_FORMAT)) != str(SCENARIO_FORMAT):
         raise InputError(f"{path}: has format {found!r}; this version reads {SCENARIO_FORMAT}")
     for key in _KEYS_THAT_MAY_NAME_A_FILE:
@@ -177,7 +178,7 @@ def _read_file(path: Path) -> Settings:
             spellings = (name.strip(), name.translate(_FROM_WINDOWS).strip())
             beside = (path.parent / spelling for spelling in spellings)
             values[key] = str(next(filter(_is_file, beside), name))
-    return settings
+    return toml
 
 
 def _is_file(path: Path) -> bool:

@@ -123,7 +123,7 @@ class Robot:
         fields = {"run": self.run, "sender": self.id, "round": self.round, **fields}
         await self.client.publish(f"{self.root}/{to}/{self.id}", seal(self.key, kind, fields))
 
-    async def greet(self):
+    async def take_hello(self):
         for beat in range(1, sys.maxsize):
             await self.send("hello", session=self.welcome["session"], connection=1, beat=beat)
             await asyncio.sleep(2)
@@ -155,7 +155,7 @@ class Robot:
         async with self.client, asyncio.TaskGroup() as tasks, asyncio.timeout(8) as silence:
             await self.client.subscribe(f"{self.root}/inbox/{self.id}")
             print(f"online as {self.id} in run {self.run}", flush=True)
-            tasks.create_task(self.greet())
+            tasks.create_task(self.take_hello())
             async for message in self.client.messages:
                 kind, order = unseal(self.welcome["coordinator_key"], message.payload)
                 if (order.get("run"), order.get("to")) != (self.run, self.id):

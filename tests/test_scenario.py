@@ -7,7 +7,7 @@ import pytest
 
 from crowdvet.errors import InputError
 from crowdvet.scenario import Scenario, load_scenario
-from crowdvet.world.setting import load_setting
+from crowdvet.world.experiment import load_experiment
 from tests.support.needs import ROOT
 from tests.support.saving import ANY_FILE, complaint, saved
 
@@ -106,7 +106,7 @@ def test_files_are_found_beside_the_scenario(tmp_path, spelling):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
 def test_every_example_loads_with_nothing_to_note(path):
-    assert load_setting(load_scenario(path)).notes == ()
+    assert load_experiment(load_scenario(path)).notes == ()
 
 
 def test_the_small_example_is_the_defaults():

@@ -19,18 +19,18 @@ from crowdvet.net.link import Link
 from crowdvet.net.loop import race
 from crowdvet.net.messages import HELLO_INTERVAL_S, SILENCE_S
 from crowdvet.net.topics import Topics
-from crowdvet_agent.enrolling import enrol
+from crowdvet_agent.connection import Connection
+from crowdvet_agent.enrolment import enrol
 from crowdvet_agent.robot import Robot
-from crowdvet_agent.station import Station
 
 log = logging.getLogger(__name__)
 
 ONLINE_FILE = "online"
 """Holds the robot's id, and is touched every few seconds while the coordinator is heard."""
 SYBIL_IDENTITIES = 4
-_PATIENCE_S_MAX = 32.0
-_FAREWELL_S = 1.0
-_LOOK_S = 0.25
+_SILENCE_LIMIT_S_MAX = 32.0
+_BYE_FLUSH_S = 1.0
+_POLL_S = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ async def run_agent(settings: AgentSettings) -> None:
     is_sybil = bool(claims) and all(claim.one_body for claim in claims)
     identities = settings.identities or (SYBIL_IDENTITIES if is_sybil else 1)
     folders = identity_folders(settings.state, identities)
-    await race(*(_Life(settings, folder, secret, claims).run() for folder in folders))
+    await race(*(_RobotRunner(settings, folder, secret, claims).run() for folder in folders))
 
 
 def _claims(attacks: Sequence[str]) -> list[AttackClaim]:
@@ -66,12 +66,12 @@ def _claims(attacks: Sequence[str]) -> list[AttackClaim]:
         return []
     if len(attacks) > ATTACK_CLAIMS_MAX:
         raise InputError(f"a robot may name at most {ATTACK_CLAIMS_MAX} attacks")
-    from crowdvet_agent.intrusion import claim_for
+    from crowdvet_agent.intruder.intruder_round import claim_for
 
     return [claim_for(name) for name in attacks]
 
 
-class _Life:
+class _RobotRunner:
     def __init__(
         self, settings: AgentSettings, folder: Path, secret: str, claims: list[AttackClaim]
     ) -> None:
@@ -84,7 +84,7 @@ class _Life:
         self._link = Link()
 
     async def run(self) -> None:
-        robot, known_as, patience_s = None, None, SILENCE_S
+        robot, known_as, silence_limit_s = None, None, SILENCE_S
         while True:
             welcome = await enrol(self._settings.url, self._key, self._secret, self._claims)
             identity = welcome.model_dump(exclude={"session", "certificate", "broker"})
@@ -93,43 +93,48 @@ class _Life:
                 if robot is not None:
                     robot.retire()
                 topics = Topics(welcome.run)
-                station = Station(welcome.id, self._key, topics, self._link, welcome.mutual_tls)
-                robot, known_as = Robot(station, welcome), identity
+                connection = Connection(
+                    welcome.id, self._key, topics, self._link, welcome.mutual_tls
+                )
+                robot, known_as = Robot(connection, welcome), identity
                 log.info("enrolled as %s", welcome.id)
             robot.session = welcome.session
-            heard = robot.words_heard
+            heard = robot.messages_heard
             await race(
-                self._keep_in_touch(robot, patience_s), self._link.run(self._broker(welcome), robot)
+                self._send_hellos(robot, silence_limit_s),
+                self._link.run(self._broker(welcome), robot),
             )
             # In an overloaded fleet, starting over every few seconds would keep it overloaded.
-            in_vain = robot.words_heard == heard
-            patience_s = min(2 * patience_s, _PATIENCE_S_MAX) if in_vain else SILENCE_S
+            in_vain = robot.messages_heard == heard
+            silence_limit_s = (
+                min(2 * silence_limit_s, _SILENCE_LIMIT_S_MAX) if in_vain else SILENCE_S
+            )
             log.warning("%s hears nothing from the coordinator; enrolling again", welcome.id)
 
-    async def _keep_in_touch(self, robot: Robot, patience_s: float) -> None:
+    async def _send_hellos(self, robot: Robot, silence_limit_s: float) -> None:
         """Return once the coordinator is silent. Counting beats, not seconds, forgives a freeze."""
         silent_s = 0.0
         try:
-            while silent_s < patience_s:
-                heard = robot.words_heard
+            while silent_s < silence_limit_s:
+                heard = robot.messages_heard
                 await self._wait_for_next_beat(robot)
-                silent_s = silent_s + HELLO_INTERVAL_S if robot.words_heard == heard else 0.0
+                silent_s = silent_s + HELLO_INTERVAL_S if robot.messages_heard == heard else 0.0
                 if not silent_s:
-                    self._show_online(robot.station.id)
+                    self._show_online(robot.connection.id)
                 robot.say_hello()
         except asyncio.CancelledError:
             robot.leave()
-            await self._link.flush(_FAREWELL_S)
+            await self._link.flush(_BYE_FLUSH_S)
             raise
 
     async def _wait_for_next_beat(self, robot: Robot) -> None:
         """A new robot looks more often, since a launcher may be waiting to see it online."""
-        if robot.words_heard:
+        if robot.messages_heard:
             await asyncio.sleep(HELLO_INTERVAL_S)
         else:
-            for _ in range(round(HELLO_INTERVAL_S / _LOOK_S)):
-                if not robot.words_heard:
-                    await asyncio.sleep(_LOOK_S)
+            for _ in range(round(HELLO_INTERVAL_S / _POLL_S)):
+                if not robot.messages_heard:
+                    await asyncio.sleep(_POLL_S)
 
     def _show_online(self, robot_id: str) -> None:
         path = self._folder / ONLINE_FILE

@@ -17,110 +17,112 @@ from crowdvet.net.messages import (
     Step,
     ToRobot,
 )
-from crowdvet_agent.participation import Participation
-from crowdvet_agent.station import Station
-from crowdvet_agent.vetting import Vetting
+from crowdvet_agent.connection import Connection
+from crowdvet_agent.legitimate_round import LegitimateRound
+from crowdvet_agent.round_participant import RoundParticipant
 
 _FROM_COORDINATOR: dict[str, type[ToRobot]] = by_kind(Step, Briefing, Close, Inquiry, Ack)
 
 
 class Robot:
-    def __init__(self, station: Station, welcome: Welcome) -> None:
-        self.station = station
+    def __init__(self, connection: Connection, welcome: Welcome) -> None:
+        self.connection = connection
         self.session = welcome.session
-        self.words_heard = 0
+        self.messages_heard = 0
         """How many genuine messages have come from the coordinator."""
         self._coordinator_key = public_key(welcome.coordinator_key)
-        self._inbox = station.topics.inbox(station.id)
-        self._join = _part_for(welcome.attack)
-        self._part: Participation | None = None
-        self._connection = 0
+        self._inbox = connection.topics.inbox(connection.id)
+        self._join = _participant_for(welcome.attack)
+        self._participant: RoundParticipant | None = None
+        self._connection_number = 0
         self._beat = 0
-        station.listen_to()
+        connection.listen_to()
 
     def will(self) -> tuple[str, bytes]:
-        self._connection += 1
-        return self.station.topics.outbox(self.station.id), seal(self._bye(), self.station.key)
+        self._connection_number += 1
+        return self.connection.topics.outbox(self.connection.id), seal(
+            self._bye(), self.connection.key
+        )
 
     def connected(self) -> None:
-        if self._part is not None:
+        if self._participant is not None:
             # The last connection may have ended because the broker limits subscriptions.
-            self._part.tuner.give_up_names()
+            self._participant.subscriptions.give_up_names()
         self.say_hello()
 
     def say_hello(self) -> None:
         self._beat += 1
-        self.station.tell_coordinator(
+        self.connection.tell_coordinator(
             Hello(
-                run=self.station.run,
-                sender=self.station.id,
+                run=self.connection.run,
+                sender=self.connection.id,
                 session=self.session,
-                connection=self._connection,
+                connection=self._connection_number,
                 beat=self._beat,
                 round=self._round,
-                drops=self.station.drops.take(),
+                drops=self.connection.drops.take(),
             )
         )
 
     def leave(self) -> None:
-        self.station.tell_coordinator(self._bye(leaving=True))
+        self.connection.tell_coordinator(self._bye(leaving=True))
 
     def retire(self) -> None:
         """Stop the timers and the subscriptions of the round at hand."""
-        if self._part is not None:
-            self._part.closed = True
-            self._part.tuner.leave()
+        if self._participant is not None:
+            self._participant.closed = True
+            self._participant.subscriptions.leave()
 
     def receive(self, topic: str, payload: bytes) -> None:
         if topic == self._inbox:
             try:
-                self._obey(self._open(payload))
+                self._dispatch(self._open(payload))
             except RejectedError as rejection:
-                self.station.drops.add(None, rejection.reason)
-        elif self._part is not None:
-            self._part.tuner.count_message()
-            self._part.hear(topic, payload)
+                self.connection.drops.add(None, rejection.reason)
+        elif self._participant is not None:
+            self._participant.subscriptions.count_message()
+            self._participant.hear(topic, payload)
 
     @property
     def _round(self) -> int:
-        return self._part.briefing.round if self._part else 0
+        return self._participant.briefing.round if self._participant else 0
 
     def _open(self, payload: bytes) -> ToRobot:
         envelope = unwrap(payload, INBOX_BYTES_MAX)
         envelope.verify(self._coordinator_key)
         message = envelope.parse(_FROM_COORDINATOR)
-        if (message.run, message.to) != (self.station.run, self.station.id):
+        if (message.run, message.to) != (self.connection.run, self.connection.id):
             raise RejectedError("replayed")
         return message
 
-    def _obey(self, message: ToRobot) -> None:
+    def _dispatch(self, message: ToRobot) -> None:
         if isinstance(message, Briefing | Step | Close | Inquiry):
             if message.round < self._round:
                 raise RejectedError("stale")
             if isinstance(message, Briefing):
                 if message.round > self._round:
                     self.retire()
-                    self._part = self._join(self.station, message)
-            elif self._part is not None and message.round == self._round:
-                self._part.handle(message)
+                    self._participant = self._join(self.connection, message)
+            elif self._participant is not None and message.round == self._round:
+                self._participant.handle(message)
             # Otherwise the briefing was lost. The next hello says so, and it comes again.
-        self.words_heard += 1
+        self.messages_heard += 1
 
     def _bye(self, *, leaving: bool = False) -> Bye:
         return Bye(
-            run=self.station.run,
-            sender=self.station.id,
+            run=self.connection.run,
+            sender=self.connection.id,
             session=self.session,
-            connection=self._connection,
+            connection=self._connection_number,
             leaving=leaving,
         )
 
 
-def _part_for(attack: str | None) -> Callable[[Station, Briefing], Participation]:
+def _participant_for(attack: str | None) -> Callable[[Connection, Briefing], RoundParticipant]:
     if attack is None:
-        return Vetting
+        return LegitimateRound
     # Only here, so that a legitimate robot's process never loads the world.
-    from crowdvet_agent.intrusion import Intrusion
-    from crowdvet_agent.wire_attacks import WIRE_ATTACKS
+    from crowdvet_agent.intruder.intruder_round import IntruderRound
+    from crowdvet_agent.intruder.wire_attacks import WIRE_ATTACKS
 
-    return partial(WIRE_ATTACKS.get(attack, Intrusion), attack=attack)
+    return partial(WIRE_ATTACKS.get(attack, IntruderRound), attack=attack)

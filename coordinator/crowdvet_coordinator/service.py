@@ -14,25 +14,25 @@ from crowdvet.errors import InputError
 from crowdvet.net.link import Link
 from crowdvet.net.loop import race
 from crowdvet.sites.layout import positions_for
+from crowdvet.world.experiment import Experiment
 from crowdvet.world.scoring import Round
-from crowdvet.world.setting import Setting
 from crowdvet_coordinator.api.app import build_app
 from crowdvet_coordinator.api.events import Events
 from crowdvet_coordinator.fleet import Fleet
 from crowdvet_coordinator.settings import CoordinatorSettings
-from crowdvet_coordinator.store import Store
+from crowdvet_coordinator.storage.store import Store
 
 CONNECTIONS_MAX = 1024
 _SHUTDOWN_S = 1
 
 
-def check_live(setting: Setting) -> None:
+def check_live(experiment: Experiment) -> None:
     """Refuse what only the simulator can do."""
-    if setting.trace is not None:
+    if experiment.trace is not None:
         raise InputError("a live fleet needs a map; a trace is for simulate and sweep")
     for count, limit, things in (
-        (setting.scenario.robots, limits.LIVE_ROBOTS_MAX, "robots"),
-        (len(setting.site_map.edges), limits.LIVE_EDGES_MAX, "edges"),
+        (experiment.scenario.robots, limits.LIVE_ROBOTS_MAX, "robots"),
+        (len(experiment.site_map.edges), limits.LIVE_EDGES_MAX, "edges"),
     ):
         if count > limit:
             raise InputError(f"{count:,} {things} are past a live fleet's limit of {limit:,}")
@@ -50,10 +50,10 @@ def listen_on(host: str, port: int) -> socket.socket:
 
 
 @contextmanager
-def open_fleet(setting: Setting, settings: CoordinatorSettings) -> Iterator[Fleet]:
+def open_fleet(experiment: Experiment, settings: CoordinatorSettings) -> Iterator[Fleet]:
     with closing(Store(settings.state, settings.history)) as store:
-        positions_for(setting.site_map)  # Now, so that no request stalls a round for it.
-        yield Fleet(setting, settings, store, Link())
+        positions_for(experiment.site_map)  # Now, so that no request stalls a round for it.
+        yield Fleet(experiment, settings, store, Link())
 
 
 async def serve(fleet: Fleet, listener: socket.socket, on_round: Callable[[Round], bool]) -> None:

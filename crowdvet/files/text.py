@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from crowdvet.errors import InputError
-from crowdvet.files.packing import read_bytes
+from crowdvet.files.compression import read_bytes
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -1,20 +1,14 @@
-"""Readings and reports in, verdicts out. Nothing here has a clock, a socket or a die."""
+"""Readings and reports in, verdicts out. Nothing here has a clock, a socket or randomness."""
 
 from collections.abc import Sequence
 
-from crowdvet.protocol.dcv import DynamicCrowdVetting
-from crowdvet.protocol.individual import Individual
-from crowdvet.protocol.rules import ProtocolName, Rules
-from crowdvet.protocol.sequential import Sequential
+# Each of these registers its descriptor.
+from crowdvet.protocol import dcv, individual, sequential  # noqa: F401
+from crowdvet.protocol.descriptor import descriptor_of
+from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import Vetter
-
-_PROTOCOLS: dict[ProtocolName, type[Vetter]] = {
-    "dcv": DynamicCrowdVetting,
-    "individual": Individual,
-    "sequential": Sequential,
-}
 
 
 def start_vetting(me: str, robots: Sequence[str], rules: Rules) -> Vetter:
     """Begin one round as robot `me`. Every robot must list `robots` in the same order."""
-    return _PROTOCOLS[rules.protocol](me, robots, rules)
+    return descriptor_of(rules.protocol).vetter(me, robots, rules)

@@ -7,7 +7,8 @@ in the second. A voter's first valid vector counts, once. A tie means trust.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from crowdvet.protocol.individual import Individual
+from crowdvet.protocol.descriptor import Descriptor, register
+from crowdvet.protocol.individual import Individual, readings_to_tie
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import (
     DISTRUSTED,
@@ -82,3 +83,15 @@ class DynamicCrowdVetting(Individual):
     def _count(self, voter: int, vector: str) -> None:
         self._ballots[voter] = vector
         self._tally = None
+
+
+DCV = register(
+    Descriptor(
+        name="dcv",
+        vetter=DynamicCrowdVetting,
+        windows=("observe", "share"),
+        theorem=2,
+        readings_to_trust=readings_to_tie,
+        kernel="windowed",
+    )
+)

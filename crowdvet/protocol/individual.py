@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from crowdvet.protocol.descriptor import Descriptor, register
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, Basis, Evidence, Vetter
 
@@ -52,3 +53,20 @@ class Individual(Vetter):
 
     def _take_report(self, sender: int, vector: str) -> None:
         """This protocol listens to nobody."""
+
+
+def readings_to_tie(rules: Rules, robots: int) -> int:
+    """An even number of yes-or-no readings can tie, and a tie means trust."""
+    return rules.min_readings + rules.min_readings % 2
+
+
+INDIVIDUAL = register(
+    Descriptor(
+        name="individual",
+        vetter=Individual,
+        windows=("observe",),
+        theorem=1,
+        readings_to_trust=readings_to_tie,
+        kernel="windowed",
+    )
+)

@@ -1,10 +1,8 @@
 """What every robot in a round has agreed on beforehand."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
 
-ProtocolName = Literal["dcv", "individual", "sequential"]
-Phase = Literal["observe", "share", "vet"]
+from crowdvet.protocol.descriptor import Phase, ProtocolName, descriptor_of
 
 DEFAULT_MAX_STEPS = 20_000
 
@@ -26,10 +24,7 @@ class Rules:
     max_steps: int = DEFAULT_MAX_STEPS
 
     def __post_init__(self) -> None:
-        if self.protocol not in get_args(ProtocolName):
-            known = ", ".join(get_args(ProtocolName))
-            raise ValueError(f"unknown protocol {self.protocol!r}; choose from {known}")
-        if self.protocol != "sequential" and (self.window is None or self.window < 1):
+        if descriptor_of(self.protocol).windows and (self.window is None or self.window < 1):
             raise ValueError(f"{self.protocol} needs a window of at least 1 step")
         if self.min_readings < 1 or self.max_steps < 1:
             raise ValueError("min_readings and max_steps must be at least 1")
@@ -43,12 +38,12 @@ class Rules:
     @property
     def last_step(self) -> int:
         """The step with which a round ends at the latest. Steps count from 1."""
-        if self.protocol == "sequential" or self.window is None:
-            return self.max_steps
-        return self.window * (2 if self.protocol == "dcv" else 1)
+        windows = descriptor_of(self.protocol).windows
+        return self.window * len(windows) if windows and self.window else self.max_steps
 
     def phase_at(self, step: int) -> Phase:
         """`observe` takes readings, `share` exchanges vectors, and `vet` does both."""
-        if self.protocol == "sequential" or self.window is None:
+        windows = descriptor_of(self.protocol).windows
+        if not windows or self.window is None:
             return "vet"
-        return "share" if self.protocol == "dcv" and step > self.window else "observe"
+        return windows[min(max(step - 1, 0) // self.window, len(windows) - 1)]

@@ -2,17 +2,19 @@
 
 1. decides by itself when the evidence of its own readings reaches N^3 / delta,
 2. takes the word of f + 1 robots that it trusts,
-3. and follows the vote of f + `quorum` robots of which it has a good hunch.
+3. and follows the vote of f + `quorum` robots of which it has a good weak opinion.
 
-A hunch is what weaker evidence first points to. Robots report their verdicts and their hunches in
-turn, and a vector of hunches has `?` in the sender's own place. Verdicts and hunches are final,
+A weak opinion is what weaker evidence first points to. Robots report their verdicts and their weak
+opinions in turn, and a vector of weak opinions has `?` in the sender's own place. Both are final,
 and so is the first of each that a sender tells of a subject.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-from crowdvet.protocol.bets import LOG_HUNCH_BAR, log_bar, log_factors, quorum
+from crowdvet.protocol.descriptor import Descriptor, register
+from crowdvet.protocol.evidence import LOG_WEAK_OPINION_BAR, log_bar, log_factors, quorum
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.testimony import Claims, Testimony, members
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED, Basis, Evidence, Vetter
@@ -30,17 +32,17 @@ class Sequential(Vetter):
         self._for = [0.0] * size
         self._against = [0.0] * size
         self._verdicts = self._blank()
-        self._hunches = UNDECIDED * size
+        self._weak_opinions = UNDECIDED * size
         self._bases: dict[int, Basis] = {self._me: "self"}
         self._word = Testimony(size, rules.insiders + 1)
         self._vote = Testimony(size, rules.insiders + quorum(size, rules.delta))
-        # Sets of subjects. `_told` is by sender, and by whether it told hunches.
+        # Sets of subjects. `_told` is by sender, and by whether it told weak opinions.
         self._undecided = (1 << size) - 1 & ~(1 << self._me)
-        self._hunched = 0
+        self._has_weak_opinion = 0
         self._talked_of = 0
         self._told: dict[tuple[int, bool], int] = defaultdict(int)
         self._in_company = False
-        self._hunches_turn = True
+        self._weak_opinions_turn = True
         self._vote.admit(self._me, self._undecided)
 
     def observe(self, subject: str, value: float) -> None:
@@ -55,7 +57,7 @@ class Sequential(Vetter):
                 if verdict != UNDECIDED:
                     self._decide(subject, verdict, basis)
         # Only a step in company uses up a turn, so a step in which nothing happens does nothing.
-        self._hunches_turn ^= self._in_company
+        self._weak_opinions_turn ^= self._in_company
         self._in_company = False
         super().end_step()
 
@@ -67,20 +69,22 @@ class Sequential(Vetter):
     def report(self) -> str | None:
         # A robot that is done goes on reporting: the others may need its word.
         has_verdicts = len(self._bases) > 1
-        if self._hunched & self._undecided and (self._hunches_turn or not has_verdicts):
-            return self._hunches
+        if self._has_weak_opinion & self._undecided and (
+            self._weak_opinions_turn or not has_verdicts
+        ):
+            return self._weak_opinions
         return self.verdict if has_verdicts else None
 
     @property
     def wanted(self) -> frozenset[str]:
         if self.done:
             return frozenset()
-        # A good hunch admits a voter for good, whatever the verdict on it.
+        # A good weak opinion admits a voter for good, whatever the verdict on it.
         return frozenset(
             robot
             for sender, robot in enumerate(self._robots)
             if sender != self._me
-            and (self._verdicts[sender] != DISTRUSTED or self._hunches[sender] == TRUSTED)
+            and (self._verdicts[sender] != DISTRUSTED or self._weak_opinions[sender] == TRUSTED)
         )
 
     @property
@@ -115,8 +119,8 @@ class Sequential(Vetter):
         in_favour, against = log_factors(value, self._rules.epsilon)
         self._for[subject] += in_favour
         self._against[subject] += against
-        if (hunch := self._past(LOG_HUNCH_BAR, subject)) != UNDECIDED:
-            self._form_hunch(subject, hunch)
+        if (weak_opinion := self._past(LOG_WEAK_OPINION_BAR, subject)) != UNDECIDED:
+            self._form_weak_opinion(subject, weak_opinion)
         if (verdict := self._past(self._bar, subject)) != UNDECIDED:
             self._decide(subject, verdict, "readings")
 
@@ -126,31 +130,35 @@ class Sequential(Vetter):
         return DISTRUSTED if self._against[subject] >= bar else UNDECIDED
 
     def _take_report(self, sender: int, vector: str) -> None:
-        tells_hunches = vector[sender] == UNDECIDED
+        tells_weak_opinions = vector[sender] == UNDECIDED
         # The proof needs each vote on a subject to rest on other readings: nobody votes on itself.
-        news = Claims.of(vector).about(~self._told[sender, tells_hunches] & ~(1 << sender))
+        news = Claims.of(vector).about(~self._told[sender, tells_weak_opinions] & ~(1 << sender))
         if not any(news):
             return
-        self._told[sender, tells_hunches] |= news.trusted | news.distrusted
+        self._told[sender, tells_weak_opinions] |= news.trusted | news.distrusted
         self._talked_of |= self._vote.note(sender, news, self._undecided)
-        if not tells_hunches:
+        if not tells_weak_opinions:
             self._talked_of |= self._word.note(sender, news, self._undecided)
 
-    def _form_hunch(self, subject: int, hunch: str) -> None:
-        if self._hunches[subject] != UNDECIDED:
+    def _form_weak_opinion(self, subject: int, weak_opinion: str) -> None:
+        if self._weak_opinions[subject] != UNDECIDED:
             return
-        self._hunches = _with(self._hunches, subject, hunch)
-        self._hunched |= 1 << subject
-        own = Claims(trusted=1 << subject) if hunch == TRUSTED else Claims(distrusted=1 << subject)
+        self._weak_opinions = _with(self._weak_opinions, subject, weak_opinion)
+        self._has_weak_opinion |= 1 << subject
+        own = (
+            Claims(trusted=1 << subject)
+            if weak_opinion == TRUSTED
+            else Claims(distrusted=1 << subject)
+        )
         self._talked_of |= self._vote.note(self._me, own, self._undecided)
-        if hunch == TRUSTED:
+        if weak_opinion == TRUSTED:
             self._talked_of |= self._vote.admit(subject, self._undecided)
 
     def _decide(self, subject: int, verdict: str, basis: Basis) -> None:
         self._verdicts = _with(self._verdicts, subject, verdict)
         self._bases[subject] = basis
         self._undecided &= ~(1 << subject)
-        self._form_hunch(subject, verdict)
+        self._form_weak_opinion(subject, verdict)
         if verdict == TRUSTED:
             self._talked_of |= self._word.admit(subject, self._undecided)
 
@@ -161,3 +169,24 @@ class Sequential(Vetter):
         if trust == distrust:
             return UNDECIDED, "undecided"
         return TRUSTED if trust else DISTRUSTED, "word" if vouched or accused else "vote"
+
+
+def _fewest_readings(rules: Rules, robots: int) -> int:
+    best_reading, _ = log_factors(1.0, rules.epsilon)
+    return math.ceil(log_bar(robots, rules.delta) / best_reading)
+
+
+SEQUENTIAL = register(
+    Descriptor(
+        name="sequential",
+        vetter=Sequential,
+        tolerates_insiders=True,
+        basis=(
+            "Proved: against any attack in the paper's model, some verdict of a round is wrong "
+            "with probability at most delta/N = {bound:.2g}; a robot that is not read often "
+            "enough stays undecided."
+        ),
+        readings_to_trust=_fewest_readings,
+        kernel="sequential",
+    )
+)

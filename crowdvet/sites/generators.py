@@ -75,7 +75,7 @@ def _grid(rows: int, columns: int) -> SiteMap:
     return _build(sites, itertools.chain(across, down), positions)
 
 
-def _barabasi_albert(sites: int, links: int, dice: random.Random) -> SiteMap:
+def _barabasi_albert(sites: int, links: int, rng: random.Random) -> SiteMap:
     """Start from `links` sites in a line. Each new site draws `links` of the earlier ones, with
     replacement and in proportion to their degree, and joins the distinct ones: "up to k"."""
     if not 1 <= links < sites:
@@ -85,13 +85,13 @@ def _barabasi_albert(sites: int, links: int, dice: random.Random) -> SiteMap:
     ends = [site for edge in edges for site in edge]
     for site in range(links, sites):
         pool = ends or [0]
-        for other in sorted({pool[int(dice.random() * len(pool))] for _ in range(links)}):
+        for other in sorted({pool[int(rng.random() * len(pool))] for _ in range(links)}):
             edges.append((other, site))
             ends += [other, site]
     return _build(sites, edges)
 
 
-def _erdos_renyi(sites: int, chance: float, dice: random.Random) -> SiteMap:
+def _erdos_renyi(sites: int, chance: float, rng: random.Random) -> SiteMap:
     """Draw again until the map is connected."""
     if not 0 < chance <= 1:
         raise InputError(f"er:N,P needs P above 0 and at most 1, not {chance}")
@@ -99,7 +99,7 @@ def _erdos_renyi(sites: int, chance: float, dice: random.Random) -> SiteMap:
     _check_edge_count(round(pairs * chance))
     draws = min(ERDOS_RENYI_DRAWS_MAX, _ERDOS_RENYI_COIN_FLIPS_MAX // max(pairs, 1))
     for _ in range(draws):
-        edges = [e for e in itertools.combinations(range(sites), 2) if dice.random() < chance]
+        edges = [e for e in itertools.combinations(range(sites), 2) if rng.random() < chance]
         graph = nx.empty_graph(sites)
         graph.add_edges_from(edges)
         if nx.is_connected(graph):

@@ -24,7 +24,7 @@ def load_map(
         return generate(spec, seed)
     if not os.path.exists(spec):  # noqa: PTH110 - Path.exists raises on some names.
         raise InputError(f"unknown map {str(spec)!r}: no such file, and not {GENERATOR_FORMS}")
-    from crowdvet.sites.formats import read_draft
+    from crowdvet.sites.formats import read_map_file
 
-    draft = read_draft(open_text(Path(spec), limits.MAP_FILE_BYTES_MAX), graph)
-    return draft.finish(largest_component=largest_component)
+    builder = read_map_file(open_text(Path(spec), limits.MAP_FILE_BYTES_MAX), graph)
+    return builder.finish(largest_component=largest_component)

@@ -1,17 +1,16 @@
 """The built-in attacks, by name."""
 
 import difflib
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
 from crowdvet.errors import InputError
-from crowdvet.protocol.bets import log_bar, log_factors
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED
 from crowdvet.world.attack import FOREVER, Attack, Intel
-from crowdvet.world.dice import fold
 from crowdvet.world.plugins import import_subclass, is_import_path
+from crowdvet.world.rng import fold
 from crowdvet.world.steering import best_move, towards
 
 _INVERSE = str.maketrans("01", "10")
@@ -27,11 +26,7 @@ def victim_of(truth: str) -> int:
 
 def shy_quota(rules: Rules, robots: int) -> int:
     """The number of readings after which a malicious robot is most likely to be trusted."""
-    if rules.protocol == "sequential":
-        best_reading, _ = log_factors(1.0, rules.epsilon)
-        return math.ceil(log_bar(robots, rules.delta) / best_reading)
-    # An even number of yes-or-no readings can tie, and a tie means trust.
-    return rules.min_readings + rules.min_readings % 2
+    return descriptor_of(rules.protocol).readings_to_trust(rules, robots)
 
 
 class Liar(Attack):

@@ -1,4 +1,4 @@
-"""One round of the physical world: moves, readings and the radio.
+"""One round of the physical world: moves, readings and lost or late reports.
 
 Step 0 places the robots at uniform random sites. Every later step is a move, then one reading of
 each other robot at the site. Robots are known here by their place in the roster.
@@ -8,20 +8,20 @@ from collections.abc import Mapping, Sequence
 
 from crowdvet.protocol.rules import Rules
 from crowdvet.world.attack import Intel
-from crowdvet.world.dice import LEVEL_BITS, LEVELS, Stream, below, fold, pair, stream_key
+from crowdvet.world.experiment import Experiment
+from crowdvet.world.rng import LEVEL_BITS, LEVELS, Stream, below, fold, pair, stream_key
 from crowdvet.world.roster import Member, bodies_of, truth_of
 from crowdvet.world.sensors import reading_levels
-from crowdvet.world.setting import Setting
 
 
 class World:
-    def __init__(self, setting: Setting, roster: Sequence[Member], round_number: int) -> None:
-        self._scenario = setting.scenario
-        self._neighbours = setting.site_map.neighbours
+    def __init__(self, experiment: Experiment, roster: Sequence[Member], round_number: int) -> None:
+        self._scenario = experiment.scenario
+        self._neighbours = experiment.site_map.neighbours
         self._roster = roster
         self._numbers = [member.number for member in roster]
         self._bodies = bodies_of(roster)
-        levels = reading_levels(setting.sensor)
+        levels = reading_levels(experiment.sensor)
         self._levels = [levels[member.legitimate or member.disguised] for member in roster]
         self._keys = {s: stream_key(self._scenario.seed, round_number, s) for s in Stream}
         self.step = 0

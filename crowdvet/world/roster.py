@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import cycle
 
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED
-from crowdvet.world.dice import Stream, fold, stream_key
+from crowdvet.world.rng import Stream, fold, stream_key
 
 
 @dataclass(frozen=True)

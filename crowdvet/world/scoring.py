@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
-from crowdvet.protocol.rules import ProtocolName, Rules
+from crowdvet.protocol.descriptor import ProtocolName, descriptor_of
+from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
 from crowdvet.world.roster import Member, truth_of
 
@@ -89,7 +90,7 @@ def score_round(
     given = {robot: vectors[robot] for robot in legitimate if robot in vectors}
     missing = [robot for robot in legitimate if robot not in given]
     errors = count_errors(roster, [*given.values(), *[UNDECIDED * len(roster)] * len(missing)])
-    windowed = rules.protocol != "sequential"
+    windowed = descriptor_of(rules.protocol).windows
     return Round(
         round=number,
         protocol=rules.protocol,

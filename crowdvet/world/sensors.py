@@ -10,9 +10,9 @@ from functools import cached_property
 from pathlib import Path
 
 from crowdvet.errors import InputError
-from crowdvet.world.dice import LEVELS
 from crowdvet.world.measurements import LabelledReadings, describe, read_labelled
 from crowdvet.world.plugins import import_subclass, is_import_path
+from crowdvet.world.rng import LEVELS
 
 BETA_CONCENTRATION = 4.0
 

@@ -11,8 +11,8 @@ from crowdvet.net.identity import public_hex
 from crowdvet.net.messages import Account, Answer, Briefing, Close, Hello, Report, Step
 from crowdvet.net.topics import Topics
 from crowdvet.protocol.rules import Rules
+from crowdvet_agent.connection import Connection
 from crowdvet_agent.robot import Robot
-from crowdvet_agent.station import Station
 
 RUN = "a" * 16
 TOPICS = Topics(RUN)
@@ -20,12 +20,12 @@ KEYS = {name: Ed25519PrivateKey.generate() for name in ("coordinator", "r1", "r2
 ROSTER = ["r1", "r2", "r3", "r4"]
 
 
-class Scene:
+class RobotHarness:
     """r1 trusts everyone after step 1. In step 2, of the vote, it is at site 0 with r2 and r3."""
 
     def __init__(self, *, broker_vouches=True, distrusting=()):
         self.sent = []
-        station = Station("r1", KEYS["r1"], TOPICS, self, broker_vouches)
+        connection = Connection("r1", KEYS["r1"], TOPICS, self, broker_vouches)
         welcome = Welcome(
             id="r1",
             run=RUN,
@@ -36,7 +36,7 @@ class Scene:
             certificate="",
             authority="",
         )
-        self.robot = Robot(station, welcome)
+        self.robot = Robot(connection, welcome)
         keys = [public_hex(KEYS[robot]) for robot in ROSTER]
         self.tell(Briefing, robots=ROSTER, keys=keys, rules=Rules(window=1), deadline_s=2)
         self.tell(Step, step=0, site=0, next_site=0)
@@ -62,7 +62,7 @@ class Scene:
         self.tell(Close, step=2)
         said = self.sent[-1].grounds[0].said
         voters = [robot for robot, word in zip(ROSTER, said, strict=True) if word != "?"]
-        return voters, self.robot.station.drops.rows()
+        return voters, self.robot.connection.drops.rows()
 
 
 def report(signer="r2", **changes):
@@ -71,10 +71,10 @@ def report(signer="r2", **changes):
 
 
 def test_a_neighbours_report_counts():
-    scene = Scene()
-    scene.hear(report())
-    assert scene.finish() == (["r1", "r2"], [])
-    assert scene.following == {TOPICS.inbox("r1")}
+    harness = RobotHarness()
+    harness.hear(report())
+    assert harness.finish() == (["r1", "r2"], [])
+    assert harness.following == {TOPICS.inbox("r1")}
 
 
 FAULTS = {
@@ -96,33 +96,33 @@ FAULTS = {
 
 @pytest.mark.parametrize(("payload", "writer", "reason"), FAULTS.values(), ids=FAULTS)
 def test_a_bad_report_is_dropped_and_counted_against_its_writer(payload, writer, reason):
-    scene = Scene()
-    scene.hear(payload, writer)
-    scene.hear(report("r3"), "r3")
-    assert scene.finish() == (["r1", "r3"], [(writer, reason, 1)])
+    harness = RobotHarness()
+    harness.hear(payload, writer)
+    harness.hear(report("r3"), "r3")
+    assert harness.finish() == (["r1", "r3"], [(writer, reason, 1)])
 
 
 def test_a_report_counts_once():
-    scene = Scene()
-    scene.hear(report())
-    scene.hear(report())
-    assert scene.finish() == (["r1", "r2"], [("r2", "replayed", 1)])
+    harness = RobotHarness()
+    harness.hear(report())
+    harness.hear(report())
+    assert harness.finish() == (["r1", "r2"], [("r2", "replayed", 1)])
 
 
 def test_on_an_open_broker_forgeries_neither_blame_nor_silence_the_robot_that_they_name():
-    scene = Scene(broker_vouches=False)
+    harness = RobotHarness(broker_vouches=False)
     for _ in range(50):
-        scene.hear(report("r3", sender="r2"), "r2")
-    scene.hear(report())
-    assert scene.finish() == (["r1", "r2"], [("unknown", "forged", 50)])
+        harness.hear(report("r3", sender="r2"), "r2")
+    harness.hear(report())
+    assert harness.finish() == (["r1", "r2"], [("unknown", "forged", 50)])
 
 
 def test_a_flood_does_not_crowd_out_the_others():
-    scene = Scene()
+    harness = RobotHarness()
     for _ in range(500):
-        scene.hear(b"junk", "r3")
-    scene.hear(report())
-    assert scene.finish() == (["r1", "r2"], [("r3", "malformed", 4), ("r3", "flood", 496)])
+        harness.hear(b"junk", "r3")
+    harness.hear(report())
+    assert harness.finish() == (["r1", "r2"], [("r3", "malformed", 4), ("r3", "flood", 496)])
 
 
 @pytest.mark.parametrize(
@@ -135,54 +135,54 @@ def test_a_flood_does_not_crowd_out_the_others():
     ],
 )
 def test_only_the_coordinators_fresh_word_to_this_robot_is_obeyed(fields, reason):
-    scene = Scene()
-    before = list(scene.sent)
-    scene.tell(Close, step=2, **fields)
-    assert scene.sent == before
-    assert scene.robot.station.drops.rows() == [("unknown", reason, 1)]
+    harness = RobotHarness()
+    before = list(harness.sent)
+    harness.tell(Close, step=2, **fields)
+    assert harness.sent == before
+    assert harness.robot.connection.drops.rows() == [("unknown", reason, 1)]
 
 
 def test_it_listens_at_its_site_and_the_next_one_only():
-    scene = Scene()
-    scene.tell(Step, step=3, site=0, next_site=7)
-    assert scene.following == {TOPICS.inbox("r1"), TOPICS.site(0), TOPICS.site(7)}
-    scene.tell(Step, step=4, site=7, next_site=7)
-    assert scene.following == {TOPICS.inbox("r1"), TOPICS.site(7)}
+    harness = RobotHarness()
+    harness.tell(Step, step=3, site=0, next_site=7)
+    assert harness.following == {TOPICS.inbox("r1"), TOPICS.site(0), TOPICS.site(7)}
+    harness.tell(Step, step=4, site=7, next_site=7)
+    assert harness.following == {TOPICS.inbox("r1"), TOPICS.site(7)}
 
 
 def test_after_a_reconnection_it_follows_whole_sites_in_case_the_broker_limits_subscriptions():
-    scene = Scene()
+    harness = RobotHarness()
     for _ in range(50):
-        scene.hear(b"junk", "r3")
-    scene.tell(Step, step=3, site=0, next_site=7)
-    assert scene.following == {TOPICS.inbox("r1")}
-    scene.robot.connected()
-    assert scene.following == {TOPICS.inbox("r1"), TOPICS.site(0), TOPICS.site(7)}
+        harness.hear(b"junk", "r3")
+    harness.tell(Step, step=3, site=0, next_site=7)
+    assert harness.following == {TOPICS.inbox("r1")}
+    harness.robot.connected()
+    assert harness.following == {TOPICS.inbox("r1"), TOPICS.site(0), TOPICS.site(7)}
 
 
 def test_it_does_not_wait_for_a_report_that_it_has_no_use_for():
-    scene = Scene(distrusting=["r3"])
-    scene.hear(report())
-    scene.tell(Close, step=2, spoke=["r2", "r3"])
-    assert scene.sent[-1].final
+    harness = RobotHarness(distrusting=["r3"])
+    harness.hear(report())
+    harness.tell(Close, step=2, spoke=["r2", "r3"])
+    assert harness.sent[-1].final
 
 
 @given(st.lists(st.binary(max_size=200), max_size=5))
 def test_after_any_junk_the_next_valid_message_is_handled(payloads):
-    scene = Scene(broker_vouches=False)
+    harness = RobotHarness(broker_vouches=False)
     for payload in payloads:
-        scene.hear(payload)
-        scene.robot.receive(TOPICS.inbox("r1"), payload)
-    scene.hear(report())
-    voters, drops = scene.finish()
+        harness.hear(payload)
+        harness.robot.receive(TOPICS.inbox("r1"), payload)
+    harness.hear(report())
+    voters, drops = harness.finish()
     assert voters == ["r1", "r2"]
     assert sum(count for _, _, count in drops) == 2 * len(payloads)
 
 
 def test_a_report_that_the_next_step_overtook_is_no_fault_but_its_replay_is():
-    scene = Scene(distrusting=["r3"])
-    scene.tell(Step, step=3, site=0, next_site=0, spoke=["r3"])
-    scene.hear(report("r3"), "r3")
-    assert scene.robot.station.drops.rows() == []
-    scene.hear(report("r3"), "r3")
-    assert scene.robot.station.drops.rows() == [("r3", "stale", 1)]
+    harness = RobotHarness(distrusting=["r3"])
+    harness.tell(Step, step=3, site=0, next_site=0, spoke=["r3"])
+    harness.hear(report("r3"), "r3")
+    assert harness.robot.connection.drops.rows() == []
+    harness.hear(report("r3"), "r3")
+    assert harness.robot.connection.drops.rows() == [("r3", "stale", 1)]

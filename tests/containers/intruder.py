@@ -19,8 +19,8 @@ from crowdvet.errors import InputError
 from crowdvet.net.http import RefusedError, call
 from crowdvet.net.identity import load_key
 from crowdvet.net.topics import Topics
-from crowdvet_agent.enrolling import enrol
-from crowdvet_coordinator.authority import Authority, found_authority
+from crowdvet_agent.enrolment import enrol
+from crowdvet_coordinator.storage.authority import Authority, self_signed_certificate
 
 URL = "http://coordinator:8000"
 SECRET = Path("/keys/intruder/intruder.secret").read_text().strip()
@@ -59,7 +59,7 @@ def is_let_in(port, tls):
 
 def connect():
     me, own_key = Identity(), Ed25519PrivateKey.generate()
-    own_authority = Authority(own_key, found_authority(own_key))
+    own_authority = Authority(own_key, self_signed_certificate(own_key))
     home_made = own_authority.certify_client("coordinator", me.key.public_key())
     return {
         "its certificate": is_let_in(8883, me.tls),

@@ -74,7 +74,7 @@ def test_an_intruder_writes_only_under_its_own_id(attempt, victim):
     }
 
 
-def test_an_intruder_hears_the_sites_and_no_mail(attempt, victim):
+def test_an_intruder_hears_the_sites_and_no_inbox(attempt, victim):
     assert attempt("listen", victim) == ["site"]
 
 

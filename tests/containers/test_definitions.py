@@ -5,7 +5,7 @@ import typer.main
 import yaml
 
 from crowdvet_cli.main import app
-from crowdvet_coordinator.vault import deal_keys
+from crowdvet_coordinator.storage.keystore import write_service_keys
 from tests.containers.compose import docker
 from tests.support.command import clean_environment
 from tests.support.needs import ROOT
@@ -26,7 +26,7 @@ def test_compose_asks_no_registry_for_an_image():
 
 @pytest.mark.containers
 def test_the_stack_is_valid_and_gives_each_service_its_own_secrets(engine, tmp_path):
-    deal_keys(tmp_path, ["broker"])
+    write_service_keys(tmp_path, ["broker"])
     variables = {"KEYS": str(tmp_path), "IMAGE": "one", "BROKER_IMAGE": "other", "PORT": "8000"}
     environment = clean_environment(**{f"CROWDVET_{k}": v for k, v in variables.items()})
     rendered = docker("stack", "config", "-c", "docker-stack.yml", env=environment).stdout

@@ -17,7 +17,7 @@ async def all_that_r1_receives(state, roles, protocol):
         memory.fleet._ids.release_reserved()
         robots = [memory.join(attack) for attack in roles]
         assert (await memory.round()).truth == "".join("0" if role else "1" for role in roles)
-        received = memory.wire.received[robots[0]]
+        received = memory.network.received[robots[0]]
     return [
         (
             topic.split("/", 3)[3],
@@ -67,6 +67,14 @@ async def test_what_a_robot_receives_is_the_same_whoever_is_malicious(tmp_path, 
 def test_a_legitimate_robots_process_cannot_see_the_world():
     code = "import sys, crowdvet_cli.main, crowdvet_agent.process; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "crowdvet_agent.vetting" in loaded
-    heavy = {"crowdvet.world", "crowdvet.lab", "networkx", "fastapi", "numpy", "numba", "rich"}
+    assert "crowdvet_agent.legitimate_round" in loaded
+    heavy = {
+        "crowdvet.world",
+        "crowdvet.simulator",
+        "networkx",
+        "fastapi",
+        "numpy",
+        "numba",
+        "rich",
+    }
     assert not loaded & heavy

@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from crowdvet.lab.stepwise import play_round
-from crowdvet.lab.windows import rules_for
+from crowdvet.planning.windows import rules_for
+from crowdvet.simulator.stepwise import play_round
 from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS
 from crowdvet_coordinator.api import views
 from tests.support.memory_fleet import memory_fleet, timeless
@@ -17,8 +17,10 @@ CLEAR = {"map": "line:2", "legitimate": 3, "malicious": 1, "epsilon": 0.5, "wind
 
 
 def offline(memory, number=1):
-    setting = memory.fleet.setting
-    return timeless(play_round(setting, rules_for(setting, setting.scenario.robots), number))
+    experiment = memory.fleet.experiment
+    return timeless(
+        play_round(experiment, rules_for(experiment, experiment.scenario.robots), number)
+    )
 
 
 @pytest.mark.parametrize("protocol", ["dcv", "sequential"])
@@ -56,17 +58,17 @@ async def test_so_it_is_with_any_option(tmp_path, options):
 async def test_so_it_is_in_a_crowd_where_robots_listen_by_name(tmp_path, options):
     crowd = {"map": "grid:2x2", "legitimate": 10, "malicious": 14, "window": 12, "seed": 5}
     async with memory_fleet(tmp_path, **crowd | options, attack="liar,random") as memory:
-        links = [robot.station.transport for robot in memory.robots.values()]
+        links = [robot.connection.transport for robot in memory.robots.values()]
         by_name = set()
 
         def note_how_it_was_heard(topic, payload, deliver):
             if "/site/" in topic:
                 by_name.update(link for link in links if topic in link.following)
-            memory.wire.soon(topic, payload, deliver)
+            memory.network.soon(topic, payload, deliver)
 
-        memory.wire.carry = note_how_it_was_heard
+        memory.network.carry = note_how_it_was_heard
         assert timeless(await memory.round()) == offline(memory)
-        assert not memory.fleet.roll.drops.rows()
+        assert not memory.fleet.registry.drops.rows()
     assert len(by_name) >= 5
 
 
@@ -81,17 +83,20 @@ async def test_a_sleeper_is_distrusted_in_the_first_round_after_it_turns(tmp_pat
 @pytest.mark.parametrize("protocol", ["dcv", "sequential"])
 @pytest.mark.parametrize("seed", range(3))
 async def test_held_duplicated_and_reordered_messages_each_act_once(tmp_path, protocol, seed):
-    dice, loop = random.Random(seed), asyncio.get_running_loop()
+    rng, loop = random.Random(seed), asyncio.get_running_loop()
 
     def hold_and_repeat(topic, payload, deliver):
         if payload.startswith(b"briefing"):
             return loop.call_soon(deliver)
-        return [loop.call_later(dice.random() * most, deliver) for most in (0.004, 0.05)]
+        return [loop.call_later(rng.random() * most, deliver) for most in (0.004, 0.05)]
 
     async with memory_fleet(tmp_path, **SMALL, protocol=protocol, window=15) as memory:
-        memory.wire.carry = hold_and_repeat
+        memory.network.carry = hold_and_repeat
         assert timeless(await memory.round()) == offline(memory)
-        assert {reason for _, reason, _ in memory.fleet.roll.drops.rows()} <= {"stale", "replayed"}
+        assert {reason for _, reason, _ in memory.fleet.registry.drops.rows()} <= {
+            "stale",
+            "replayed",
+        }
 
 
 async def test_lost_steps_answers_briefings_and_accounts_are_sent_again(tmp_path):
@@ -103,9 +108,9 @@ async def test_lost_steps_answers_briefings_and_accounts_are_sent_again(tmp_path
             if (kind := payload.partition(b" ")[0]) in to_lose:
                 to_lose.remove(kind)
             else:
-                memory.wire.soon(topic, payload, deliver)
+                memory.network.soon(topic, payload, deliver)
 
-        memory.wire.carry = lose_one_of_each
+        memory.network.carry = lose_one_of_each
         assert timeless(await memory.round()) == offline(memory)
     assert not to_lose
 
@@ -118,9 +123,9 @@ async def test_a_report_that_the_broker_lost_is_counted_and_said_again(tmp_path)
             if payload.startswith(b"report") and topic.endswith("/r1") and len(lost) < 3:
                 lost.append(payload)
             else:
-                memory.wire.soon(topic, payload, deliver)
+                memory.network.soon(topic, payload, deliver)
 
-        memory.wire.carry = lose_the_first
+        memory.network.carry = lose_the_first
         result = await memory.round()
         account = memory.fleet.store.account_of("r2")
     assert result.missed_reports == 2
@@ -133,14 +138,14 @@ async def test_a_reply_that_comes_before_its_waiter_is_not_lost(tmp_path):
         def answer_at_once(topic, payload, deliver):
             deliver()
 
-        memory.wire.carry = answer_at_once
+        memory.network.carry = answer_at_once
         assert timeless(await memory.round()) == offline(memory)
 
 
 async def test_a_missing_vector_is_never_scored_as_right(tmp_path):
     async with memory_fleet(tmp_path, **CLEAR, settings={"rate": 200}) as memory:
         await memory.step(5)
-        leaver = next(iter(memory.fleet.live.script.leanings))
+        leaver = next(iter(memory.fleet.live.state.leanings))
         memory.robots.pop(leaver).leave()
         result = await memory.round()
     assert result.missing == [leaver]
@@ -155,7 +160,7 @@ async def test_a_round_that_no_legitimate_robot_answers_is_cut_short(tmp_path):
     async with memory_fleet(tmp_path, **CLEAR, settings=settings) as memory:
         await memory.step(5)
         for robot in memory.robots.values():
-            robot.station.transport.is_connected = False
+            robot.connection.transport.is_connected = False
         result = await memory.round()
         assert memory.fleet.last_round is None
     assert "no legitimate robot answered" in result.cut_short
@@ -166,7 +171,7 @@ async def test_a_round_that_no_legitimate_robot_answers_is_cut_short(tmp_path):
 async def test_a_newcomer_waits_for_the_next_round_and_nobody_trusts_it(tmp_path):
     async with memory_fleet(tmp_path, rounds=3, **CLEAR, settings={"rate": 200}) as memory:
         await memory.step(5, round=2)
-        newcomer = memory.join("liar").station.id
+        newcomer = memory.join("liar").connection.id
 
         def seen():
             return next(robot for robot in views.robots(memory.fleet) if robot.id == newcomer)
@@ -199,11 +204,11 @@ async def test_rounds_go_on_past_those_that_the_robots_saw_before_a_state_was_re
         memory.join_team()
         assert (await memory.round()).round == 41
         memory.fleet.round_number = 0
-        heard = len(memory.wire.received[memory.fleet.mail])
+        heard = len(memory.network.received[memory.fleet.messenger])
         for robot in memory.robots.values():
             robot.say_hello()
         await eventually(
-            lambda: len(memory.wire.received[memory.fleet.mail]) >= heard + 4, "hellos"
+            lambda: len(memory.network.received[memory.fleet.messenger]) >= heard + 4, "hellos"
         )
         again = await memory.fleet._play_round()
     assert (again.round, again.correct) == (42, True)
@@ -214,25 +219,25 @@ async def test_the_window_is_calibrated_again_for_a_new_size_and_kept(tmp_path):
     async with memory_fleet(tmp_path, rounds=0, **options) as memory:
         fleet = memory.fleet
         await eventually(lambda: views.status(fleet).state == "calibrating", "a calibration")
-        assert (await memory.round()).window == rules_for(fleet.setting, 4).window
+        assert (await memory.round()).window == rules_for(fleet.experiment, 4).window
         memory.join("liar")
-        await eventually(lambda: fleet.planner.working_on == 5, "another", 200)
+        await eventually(lambda: fleet.calibrator.working_on == 5, "another", 200)
         assert views.status(fleet).state == "calibrating"
         await eventually(lambda: len(memory.results[-1].robots) == 5, "its round", 200)
-        assert memory.results[-1].window == rules_for(fleet.setting, 5).window
+        assert memory.results[-1].window == rules_for(fleet.experiment, 5).window
     async with memory_fleet(tmp_path, team=False, **options) as memory:
-        cached = memory.fleet.planner.for_size(5)
+        cached = memory.fleet.calibrator.for_size(5)
         with pytest.raises(StopIteration):  # It returns without ever waiting.
             cached.send(None)
 
 
 async def test_a_second_reply_to_a_repeated_close_is_no_fault_in_the_next_round(tmp_path):
     async with memory_fleet(tmp_path, rounds=3, **CLEAR, settings={"rate": 200}) as memory:
-        mail, drops = memory.fleet.mail, memory.fleet.roll.drops
+        messenger, drops = memory.fleet.messenger, memory.fleet.registry.drops
         await memory.step(1, round=2)
-        account = next(m for m in memory.wire.received[mail] if m[1].startswith(b"account"))
-        mail.receive(*account)
+        account = next(m for m in memory.network.received[messenger] if m[1].startswith(b"account"))
+        messenger.receive(*account)
         assert drops.rows() == []
         await memory.step(1, round=3)
-        mail.receive(*account)
+        messenger.receive(*account)
         assert drops.rows() == [("unknown", "stale", 1)]

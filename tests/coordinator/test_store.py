@@ -6,17 +6,17 @@ from contextlib import closing
 import pytest
 
 from crowdvet.errors import FleetError, InputError
-from crowdvet.lab.stepwise import play_round
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import load_scenario
-from crowdvet.world.setting import load_setting
-from crowdvet_coordinator.database import STATE_FILE
-from crowdvet_coordinator.store import Store
-from crowdvet_coordinator.vault import Vault
+from crowdvet.simulator.stepwise import play_round
+from crowdvet.world.experiment import load_experiment
+from crowdvet_coordinator.storage.database import STATE_FILE
+from crowdvet_coordinator.storage.keystore import Keystore
+from crowdvet_coordinator.storage.store import Store
 
 
 def a_round(number):
-    return play_round(load_setting(load_scenario(seed=1)), Rules(window=3), number)
+    return play_round(load_experiment(load_scenario(seed=1)), Rules(window=3), number)
 
 
 def opened(folder, history=100):
@@ -100,6 +100,6 @@ def test_one_coordinator_at_a_time(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
 def test_only_the_owner_can_read_the_state(tmp_path):
     with opened(tmp_path / "state"):
-        Vault(tmp_path / "state")
+        Keystore(tmp_path / "state")
     modes = {stat.S_IMODE(path.stat().st_mode) for path in tmp_path.rglob("*")}
     assert modes == {0o600, 0o700}

@@ -3,7 +3,7 @@
 import pytest
 
 from crowdvet import limits
-from crowdvet.lab.vet_log_file import read_log
+from crowdvet.logs.log_file import read_log
 from tests.support.saving import ANY_TABLE, complaint, saved
 
 HEADER = "time,observer,subject,value\n"

@@ -6,9 +6,9 @@ import pytest
 
 from crowdvet.errors import InputError
 from crowdvet.scenario import load_scenario
+from crowdvet.world.experiment import load_experiment
 from crowdvet.world.measurements import LabelledReadings, estimate_epsilon, read_labelled
 from crowdvet.world.sensors import load_sensor, reading_levels
-from crowdvet.world.setting import load_setting
 from tests.support.needs import shared
 from tests.support.saving import ANY_TABLE, complaint, saved
 
@@ -59,10 +59,10 @@ def test_each_row_is_drawn_equally_often_whatever_epsilon(tmp_path):
 
 @pytest.mark.parametrize(("right", "rows"), [(0.75, 20), (0.75, 300), (0.97, 40)])
 def test_the_interval_holds_the_true_epsilon_95_times_in_100(right, rows):
-    dice = random.Random(1)
+    rng = random.Random(1)
 
     def holds():
-        kinds = ([float(dice.random() < p) for _ in range(rows)] for p in (right, 1 - right))
+        kinds = ([float(rng.random() < p) for _ in range(rows)] for p in (right, 1 - right))
         found = estimate_epsilon(LabelledReadings("", *kinds))
         assert found.high - found.low < 3 / rows**0.5
         return found.low <= right - 0.5 <= found.high
@@ -85,18 +85,18 @@ def test_the_interval_holds_the_true_epsilon_95_times_in_100(right, rows):
 )
 def test_warnings(tmp_path, legitimate, malicious, epsilon, warning):
     file = sensor_file(tmp_path, legitimate, malicious)
-    notes = load_setting(load_scenario(sensor=file, epsilon=epsilon)).notes
+    notes = load_experiment(load_scenario(sensor=file, epsilon=epsilon)).notes
     assert "epsilon is about" in notes[0]
     warnings = [note for note in notes if "warning" in note]
     assert [warning in found for found in warnings] == ([True] if warning else [])
 
 
-def test_a_setting_with_files_can_go_to_another_process(tmp_path):
+def test_an_experiment_with_files_can_go_to_another_process(tmp_path):
     trace = saved(tmp_path, "20 a b\n", "trace.txt")
-    setting = load_setting(load_scenario(sensor=saved(tmp_path, READINGS), trace=trace))
-    copy = pickle.loads(pickle.dumps(setting))
-    assert copy.notes == setting.notes
-    assert reading_levels(copy.sensor) == reading_levels(setting.sensor)
+    experiment = load_experiment(load_scenario(sensor=saved(tmp_path, READINGS), trace=trace))
+    copy = pickle.loads(pickle.dumps(experiment))
+    assert copy.notes == experiment.notes
+    assert reading_levels(copy.sensor) == reading_levels(experiment.sensor)
 
 
 @pytest.mark.parametrize(

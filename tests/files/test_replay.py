@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from crowdvet.errors import InputError
-from crowdvet.lab.outcomes import outcome_of
-from crowdvet.lab.replay import Replay
-from crowdvet.lab.stepwise import play_round
 from crowdvet.scenario import load_scenario
+from crowdvet.simulator.outcomes import outcome_of
+from crowdvet.simulator.stepwise import play_round
+from crowdvet.simulator.trace_replay import Replay
+from crowdvet.world.experiment import load_experiment
 from crowdvet.world.physics import World
-from crowdvet.world.setting import load_setting
 from crowdvet.world.traces import Trace
 from tests.support.command import crowdvet_json
 from tests.support.needs import shared
@@ -26,13 +26,13 @@ CLIQUE = "0 5 6\n" + "".join(
 
 
 def replay_of(path, **options):
-    return Replay(load_setting(load_scenario(trace=path, **{"seed": 1} | options)))
+    return Replay(load_experiment(load_scenario(trace=path, **{"seed": 1} | options)))
 
 
-def recording(setting, steps):
-    """The contacts of the setting's own walk, as a trace."""
-    roster = setting.roster(1)
-    world, contacts = World(setting, roster, 1), []
+def recording(experiment, steps):
+    """The contacts of the experiment's own walk, as a trace."""
+    roster = experiment.roster(1)
+    world, contacts = World(experiment, roster, 1), []
     while world.step < steps or not contacts or contacts[-1][0] < steps:
         world.advance({})
         for crowd in world.crowds().values():
@@ -46,9 +46,9 @@ def recording(setting, steps):
 def test_a_recorded_walk_gives_the_vectors_of_the_walk_itself(protocol, attack, faults):
     # Short rounds, so that many verdicts are wrong or missing, and a difference would show.
     team = {"legitimate": 5, "malicious": 3, "sensor": "uniform", "window": 25, "max_steps": 260}
-    setting = load_setting(load_scenario(protocol=protocol, attack=attack, **team, **faults))
+    experiment = load_experiment(load_scenario(protocol=protocol, attack=attack, **team, **faults))
     for seed in range(3):
-        seeded = replace(setting, scenario=setting.scenario.model_copy(update={"seed": seed}))
+        seeded = replace(experiment, scenario=experiment.scenario.model_copy(update={"seed": seed}))
         replay = Replay(replace(seeded, trace=recording(seeded, 260)))
         replayed, walked = replay.trial(1), play_round(seeded, replay.rules)
         assert (replayed.vectors, replayed.steps) == (walked.vectors, walked.steps)

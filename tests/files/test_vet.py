@@ -1,13 +1,13 @@
 import pytest
 
 from crowdvet.errors import InputError
-from crowdvet.lab.stepwise import play_round
-from crowdvet.lab.vet_log import vet_log
-from crowdvet.lab.vet_log_file import read_log
+from crowdvet.logs.log_file import read_log
+from crowdvet.logs.vet import vet_log
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import load_scenario
+from crowdvet.simulator.stepwise import play_round
+from crowdvet.world.experiment import load_experiment
 from crowdvet.world.physics import World
-from crowdvet.world.setting import load_setting
 from tests.support.command import crowdvet, crowdvet_json, refusal
 from tests.support.needs import ROOT
 from tests.support.saving import saved
@@ -31,17 +31,19 @@ def test_the_vote_corrects_a_wrong_reading(tmp_path):
 
 @pytest.mark.parametrize("protocol", ["dcv", "individual", "sequential"])
 def test_the_log_of_a_round_with_mute_attackers_gives_that_rounds_vectors(tmp_path, protocol):
-    setting = load_setting(load_scenario(attack="mute", sensor="uniform", epsilon=0.15, seed=5))
+    experiment = load_experiment(
+        load_scenario(attack="mute", sensor="uniform", epsilon=0.15, seed=5)
+    )
     rules = Rules(protocol=protocol, window=30, max_steps=200)
-    roster = setting.roster(1)
-    world, rows = World(setting, roster, 1), []
+    roster = experiment.roster(1)
+    world, rows = World(experiment, roster, 1), []
     while world.step < rules.last_step:
         world.advance({})
         for member, readings in zip(roster, world.readings(), strict=True):
             if member.legitimate:
                 rows += [f"{world.step},{member.id},r{k + 1},{v}\n" for k, v in readings.items()]
     vetting = vet_log(read_log(saved(tmp_path, "".join(rows[::-1]))), rules, window=30)
-    assert vetting.vectors == play_round(setting, rules).vectors
+    assert vetting.vectors == play_round(experiment, rules).vectors
 
 
 @pytest.mark.parametrize(

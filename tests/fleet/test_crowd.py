@@ -6,12 +6,12 @@ from contextlib import ExitStack, suppress
 
 import aiomqtt
 
-from crowdvet.lab.stepwise import play_round
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import load_scenario
-from crowdvet.world.setting import load_setting
+from crowdvet.simulator.stepwise import play_round
+from crowdvet.world.experiment import load_experiment
 from crowdvet_cli.launcher import embedded_broker
-from crowdvet_cli.launcher.lifeline import Lifeline
+from crowdvet_cli.launcher.parent_watch import ParentWatch
 from tests.support.command import CROWDVET
 from tests.support.processes import Mosquitto, Service
 from tests.support.rest import Rest
@@ -39,22 +39,22 @@ def test_a_crowd_hears_the_votes_that_it_would_hear_offline(tmp_path):
         start(*agent, state / "fleet.secret", "--identities", 24)
         live = rest.until_round()
         assert re.search(r"/site/\d+/r\d+$", broker.output, re.MULTILINE)
-    offline = play_round(load_setting(load_scenario(**CROWD)), Rules(window=12))
+    offline = play_round(load_experiment(load_scenario(**CROWD)), Rules(window=12))
     # So short a window leaves the vote close, and a lost report would show.
     assert len(set(offline.vectors.values())) > 1
     assert (live["vectors"], live["missed_reports"]) == (offline.vectors, 0)
 
 
 async def test_the_embedded_broker_forgets_a_filter_that_all_left_and_takes_it_again(monkeypatch):
-    table, port, lifeline = embedded_broker._Subscriptions(), free_port(), Lifeline()
+    table, port, parent_watch = embedded_broker._Subscriptions(), free_port(), ParentWatch()
     monkeypatch.setattr(embedded_broker, "_Subscriptions", lambda: table)
 
     def is_up():
         with suppress(OSError):
             return accepts(port)
 
-    await lifeline.open()
-    serving = asyncio.create_task(embedded_broker._serve(port, lifeline.port))
+    await parent_watch.open()
+    serving = asyncio.create_task(embedded_broker._serve(port, parent_watch.port))
     try:
         await eventually(is_up, "the broker")
         async with aiomqtt.Client("127.0.0.1", port) as client:
@@ -65,5 +65,5 @@ async def test_the_embedded_broker_forgets_a_filter_that_all_left_and_takes_it_a
             await client.publish("site/0/r1", b"again")
             assert (await anext(client.messages)).payload == b"again"
     finally:
-        lifeline.cut()
+        parent_watch.close()
         await serving

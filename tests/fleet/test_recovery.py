@@ -11,7 +11,7 @@ import pytest
 from crowdvet.net.broker import parse_fleet_broker
 from crowdvet.net.identity import load_key
 from crowdvet.net.link import probe
-from crowdvet_coordinator.vault import Vault
+from crowdvet_coordinator.storage.keystore import Keystore
 from tests.support.command import refusal
 from tests.support.processes import Parts
 from tests.support.waiting import until
@@ -147,7 +147,7 @@ def test_a_certificate_is_renewed_by_enrolling_again(running):
 
 
 async def test_the_broker_refuses_a_certificate_once_it_has_expired(parts, tmp_path):
-    authority = Vault(parts.keys / "coordinator").authority
+    authority = Keystore(parts.keys / "coordinator").authority
     key, certificate = tmp_path / "robot.key", tmp_path / "robot.crt"
 
     async def fault_with(life):

@@ -7,7 +7,7 @@ import subprocess
 import psutil
 import pytest
 
-from crowdvet_coordinator.vault import deal_keys
+from crowdvet_coordinator.storage.keystore import write_service_keys
 from tests.support.command import CROWDVET, clean_environment, crowdvet, crowdvet_json, refusal
 from tests.support.memory_fleet import timeless
 from tests.support.needs import program
@@ -88,7 +88,7 @@ def test_it_is_the_simulators_first_trial(options, request):
 
 
 def test_a_broker_with_a_password_and_tls(tmp_path, sure_scenario):
-    deal_keys(tmp_path, ["127.0.0.1"])
+    write_service_keys(tmp_path, ["127.0.0.1"])
     keys, passwords = tmp_path / "broker", tmp_path / "passwords"
     subprocess.run(
         [program("mosquitto_passwd"), "-c", "-b", passwords, "fleet", "p@ss"], check=True

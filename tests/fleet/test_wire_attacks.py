@@ -4,11 +4,11 @@ import aiomqtt
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from crowdvet.lab.stepwise import play_round
 from crowdvet.net.broker import parse_fleet_broker
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import load_scenario
-from crowdvet.world.setting import load_setting
+from crowdvet.simulator.stepwise import play_round
+from crowdvet.world.experiment import load_experiment
 from tests.support.processes import Mosquitto, Parts, Up
 from tests.support.waiting import until
 
@@ -65,8 +65,8 @@ def test_on_an_open_broker_forgeries_get_through_to_the_robots_and_change_nothin
 
         # Robots tell of their drops with their next hello.
         drops = until(all_kinds, "each kind of drop")
-    setting = load_setting(load_scenario(**SCENARIO | team))
-    assert result["vectors"] == play_round(setting, Rules(window=60)).vectors
+    experiment = load_experiment(load_scenario(**SCENARIO | team))
+    assert result["vectors"] == play_round(experiment, Rules(window=60)).vectors
     assert {row["sender"] for row in drops}.isdisjoint(result["vectors"])
 
 

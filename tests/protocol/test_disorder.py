@@ -22,13 +22,13 @@ any_rules = st.builds(
 )
 
 
-def play(truth, rules, seed, radio, error=0.3, disguised=(), choosy=False):
-    """Random meetings and random lies. `radio` turns one step's reports into those that arrive.
+def play(truth, rules, seed, channel, error=0.3, disguised=(), choosy=False):
+    """Random meetings and random lies. `channel` turns one step's reports into those that arrive.
 
     A `choosy` robot hears only those that it wanted a step earlier, and still wants.
     Returns each legitimate robot's verdict and report after each step, and its last evidence.
     """
-    dice, robots = random.Random(seed), [f"r{k}" for k in range(len(truth))]
+    rng, robots = random.Random(seed), [f"r{k}" for k in range(len(truth))]
     looks = {name: truth[k] == "1" or k in disguised for k, name in enumerate(robots)}
     vetters = {
         me: start_vetting(me, robots, rules) for k, me in enumerate(robots) if truth[k] == "1"
@@ -36,16 +36,16 @@ def play(truth, rules, seed, radio, error=0.3, disguised=(), choosy=False):
     letters, history = "01?" if rules.protocol == "sequential" else "01", []
     wanted = dict.fromkeys(vetters, frozenset(robots))
     for _ in range(rules.last_step):
-        sites = {name: dice.randrange(2) for name in robots}
+        sites = {name: rng.randrange(2) for name in robots}
         met = [(me, k) for me in vetters for k in robots if k != me and sites[k] == sites[me]]
         for me, other in met:
-            vetters[me].observe(other, float(looks[other] != (dice.random() < error)))
+            vetters[me].observe(other, float(looks[other] != (rng.random() < error)))
         if choosy:
             before, wanted = wanted, {me: vetter.wanted for me, vetter in vetters.items()}
             met = [(me, k) for me, k in met if k in before[me] & wanted[me]]
-        said = {name: "".join(dice.choices(letters, k=len(robots))) for name in robots}
+        said = {name: "".join(rng.choices(letters, k=len(robots))) for name in robots}
         said |= {me: vetter.report for me, vetter in vetters.items()}
-        for me, sender, vector in radio([(me, k, said[k]) for me, k in met if said[k]]):
+        for me, sender, vector in channel([(me, k, said[k]) for me, k in met if said[k]]):
             vetters[me].hear(sender, vector)
         for vetter in vetters.values():
             vetter.end_step()
@@ -53,38 +53,38 @@ def play(truth, rules, seed, radio, error=0.3, disguised=(), choosy=False):
     return history, [vetter.explain() for vetter in vetters.values()]
 
 
-def shuffling(dice):
-    return lambda reports: dice.sample(reports, len(reports))
+def shuffling(rng):
+    return lambda reports: rng.sample(reports, len(reports))
 
 
-def echoing(dice):
+def echoing(rng):
     """Delivers everything, and then some of it again."""
-    return lambda reports: reports + dice.choices(reports, k=len(reports))
+    return lambda reports: reports + rng.choices(reports, k=len(reports))
 
 
-def replaying(dice):
+def replaying(rng):
     """Delivers everything, and then some of what it delivered in earlier steps."""
     earlier = []
 
-    def radio(reports):
+    def channel(reports):
         earlier.extend(reports)
-        return reports + dice.choices(earlier, k=min(len(earlier), 20))
+        return reports + rng.choices(earlier, k=min(len(earlier), 20))
 
-    return radio
+    return channel
 
 
-def hostile(dice):
+def hostile(rng):
     """Drops a third, and delivers the rest in any order, at any later time, any number of times."""
     held = []
 
-    def radio(reports):
-        held.extend(report for report in reports if dice.random() > 1 / 3)
-        dice.shuffle(held)
-        arriving = [report for report in held if dice.random() < 0.4]
+    def channel(reports):
+        held.extend(report for report in reports if rng.random() > 1 / 3)
+        rng.shuffle(held)
+        arriving = [report for report in held if rng.random() < 0.4]
         del held[: len(held) // 3]
         return arriving
 
-    return radio
+    return channel
 
 
 @pytest.mark.parametrize("fault", [shuffling, echoing])
@@ -111,7 +111,7 @@ def test_reports_heard_again_in_later_steps_change_nothing_in_sequential(truth, 
 
 @settings(max_examples=60)
 @given(teams, any_rules, seeds)
-def test_no_radio_makes_a_robot_change_a_verdict_or_distrust_itself(truth, rules, seed):
+def test_no_channel_makes_a_robot_change_a_verdict_or_distrust_itself(truth, rules, seed):
     history, _ = play(truth, rules, seed, hostile(random.Random(seed)))
     places = [place for place, nature in enumerate(truth) if nature == "1"]
     for earlier, later in pairwise(history):
@@ -123,7 +123,7 @@ def test_no_radio_makes_a_robot_change_a_verdict_or_distrust_itself(truth, rules
 
 @settings(max_examples=60)
 @given(teams, st.integers(0, 2), seeds)
-def test_right_readings_give_right_verdicts_despite_any_radio_and_f_insiders(truth, f, seed):
+def test_right_readings_give_right_verdicts_despite_any_channel_and_f_insiders(truth, f, seed):
     rules = Rules(protocol="sequential", insiders=f, max_steps=60)
     insiders = [place for place, nature in enumerate(truth) if nature == "0"][:f]
     history, _ = play(truth, rules, seed, hostile(random.Random(seed)), 0, insiders)

@@ -2,22 +2,22 @@
 
 import pytest
 
-from crowdvet.lab.batch.runner import Batch
-from crowdvet.lab.intervals import upper_bound
-from crowdvet.lab.stepwise import play_round
-from crowdvet.lab.windows import rules_for
+from crowdvet.planning.windows import rules_for
+from crowdvet.simulator.confidence import upper_bound
+from crowdvet.simulator.kernels.runner import Batch
+from crowdvet.simulator.stepwise import play_round
 from crowdvet.world.attacks import IN_MODEL_ATTACKS
-from tests.world.teams import setting_of
+from tests.world.teams import experiment_of
 
 
 def set_up(**options):
-    setting = setting_of(protocol="sequential", **options)
-    return setting, rules_for(setting, setting.scenario.robots)
+    experiment = experiment_of(protocol="sequential", **options)
+    return experiment, rules_for(experiment, experiment.scenario.robots)
 
 
 def play(trials, **options):
-    setting, rules = set_up(**options)
-    return Batch(setting, rules, setting.roster(1), 1).play(range(1, trials + 1))
+    experiment, rules = set_up(**options)
+    return Batch(experiment, rules, experiment.roster(1), 1).play(range(1, trials + 1))
 
 
 @pytest.mark.parametrize(("robots", "trials"), [(8, 500), (32, 50), (128, 5)])

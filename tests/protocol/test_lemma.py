@@ -30,10 +30,10 @@ def final_vectors(legitimate, malicious, mistakes, unmet=(), lie=None):
     return truth, [vetter.verdict for vetter in vetters]
 
 
-def pick_pairs(dice, robots, others, by_each, about_each):
+def pick_pairs(rng, robots, others, by_each, about_each):
     """As many pairs as the two bounds leave room for, in a random order."""
     pairs = [(me, other) for me in robots for other in others if me != other]
-    dice.shuffle(pairs)
+    rng.shuffle(pairs)
     by, about, picked = dict.fromkeys(robots, 0), dict.fromkeys(others, 0), set()
     for me, other in pairs:
         if by[me] < by_each and about[other] < about_each:
@@ -45,15 +45,15 @@ def pick_pairs(dice, robots, others, by_each, about_each):
 
 @settings(max_examples=200)
 @given(st.data(), st.integers(1, 16), st.integers(0, 24), st.randoms(use_true_random=True))
-def test_event_e_implies_right_vectors(data, legitimate, malicious, dice):
+def test_event_e_implies_right_vectors(data, legitimate, malicious, rng):
     # Each is a rho times L, and together they are as large as the lemma allows.
     second = data.draw(st.integers(0, (legitimate - 1) // 3))
     third = data.draw(st.integers(0, legitimate - 1 - 3 * second))
     fourth = legitimate - 1 - 3 * second - third
     good, bad = range(legitimate), range(legitimate, legitimate + malicious)
-    mistakes = pick_pairs(dice, good, good, second, second)
-    mistakes |= pick_pairs(dice, good, bad, third, second)
-    unmet = pick_pairs(dice, good, good, fourth, legitimate)
+    mistakes = pick_pairs(rng, good, good, second, second)
+    mistakes |= pick_pairs(rng, good, bad, third, second)
+    unmet = pick_pairs(rng, good, good, fourth, legitimate)
     size = legitimate + malicious
     lie = data.draw(st.none() | st.text("01", min_size=size, max_size=size))
     truth, vectors = final_vectors(legitimate, malicious, mistakes, unmet, lie)

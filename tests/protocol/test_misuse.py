@@ -7,7 +7,7 @@ import pytest
 from crowdvet.protocol import start_vetting
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import MalformedVectorError
-from tests.protocol.scripts import read, robot
+from tests.protocol.helpers import read, robot
 
 each_protocol = pytest.mark.parametrize("protocol", ["individual", "dcv", "sequential"])
 

@@ -3,7 +3,7 @@
 import pytest
 
 from crowdvet.protocol.vetter import MalformedVectorError
-from tests.protocol.scripts import evidence, finish, hear, read, robot
+from tests.protocol.helpers import evidence, finish, hear, read, robot
 
 
 def voter(size, trusting):

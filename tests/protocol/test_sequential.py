@@ -4,24 +4,25 @@ import math
 
 import pytest
 
-from tests.protocol.scripts import evidence, finish, hear, read, robot
+from tests.protocol.helpers import evidence, finish, hear, read, robot
 
 # At epsilon 1/4 a reading multiplies the evidence by 3 or by 1/3. With 4 or 5 robots the bar is
-# 640 or 1,250, and with 12 it is 17,280: a lead of 6, 7 or 9 readings. A hunch takes a lead of 5.
-SURE, HUNCH = 9, 5
+# 640 or 1,250, and with 12 it is 17,280: a lead of 6, 7 or 9 readings.
+# A weak opinion takes a lead of 5.
+SURE, WEAK = 9, 5
 QUORUM_OF_12 = 4
 
 
-def sequential(size, trusting="", hunching="", **rules):
+def sequential(size, trusting="", weakly_trusting="", **rules):
     vetter = robot(size, protocol="sequential", **rules)
-    for subjects, lead in ((trusting, SURE), (hunching, HUNCH)):
+    for subjects, lead in ((trusting, SURE), (weakly_trusting, WEAK)):
         if subjects:
             read(vetter, **dict.fromkeys(subjects, "1" * lead))
     return vetter
 
 
 def on_last(claim):
-    """A vector of hunches, in a team of 12, that speaks of robot l alone."""
+    """A vector of weak opinions, in a team of 12, that speaks of robot l alone."""
     return "?" * 11 + claim
 
 
@@ -123,26 +124,26 @@ def test_a_perfect_sensor_gives_finite_evidence():
     assert all(math.isfinite(one.mean) for one in vetter.explain()[1:])
 
 
-def test_a_hunch_is_reported_but_is_no_verdict():
+def test_a_weak_opinion_is_reported_but_is_no_verdict():
     vetter = sequential(12)
-    read(vetter, b="1" * (HUNCH - 1), c="0" * (HUNCH - 1))
+    read(vetter, b="1" * (WEAK - 1), c="0" * (WEAK - 1))
     assert vetter.report is None
     read(vetter, b="1", c="0")
     assert vetter.report == "?10" + "?" * 9
     assert vetter.verdict == vetter.leaning == "1" + "?" * 11
 
 
-def test_verdicts_and_hunches_take_turns_in_company_only():
-    vetter = sequential(12, trusting="b", hunching="c")
-    verdicts, hunches = "11" + "?" * 10, "?11" + "?" * 9
+def test_verdicts_and_weak_opinions_take_turns_in_company_only():
+    vetter = sequential(12, trusting="b", weakly_trusting="c")
+    verdicts, weak_opinions = "11" + "?" * 10, "?11" + "?" * 9
     reports = []
     for meeting in "10--1":
         reports.append(vetter.report)
         read(vetter, l=meeting)
-    assert reports == [hunches, verdicts, hunches, hunches, hunches]
+    assert reports == [weak_opinions, verdicts, weak_opinions, weak_opinions, weak_opinions]
 
 
-def test_a_trusted_robots_hunch_is_not_its_word():
+def test_a_trusted_robots_weak_opinion_is_not_its_word():
     vetter = sequential(12, trusting="b")
     hear(vetter, b=on_last("1"))
     assert vetter.verdict[-1] == "?"
@@ -150,9 +151,9 @@ def test_a_trusted_robots_hunch_is_not_its_word():
 
 @pytest.mark.parametrize("insiders", [0, 2])
 @pytest.mark.parametrize("claim", "01")
-def test_a_quorum_of_hunches_decides(claim, insiders):
+def test_a_quorum_of_weak_opinions_decides(claim, insiders):
     *early, last = voters = "bcdefg"[: QUORUM_OF_12 + insiders]
-    vetter = sequential(12, hunching=voters, insiders=insiders)
+    vetter = sequential(12, weakly_trusting=voters, insiders=insiders)
     for _ in range(2):
         hear(vetter, **dict.fromkeys(early, on_last(claim)))
     assert vetter.verdict[-1] == "?"
@@ -162,24 +163,24 @@ def test_a_quorum_of_hunches_decides(claim, insiders):
     assert why.said_trust + why.said_distrust == tuple(voters)
 
 
-def test_only_a_robot_of_which_there_is_a_good_hunch_votes():
-    vetter = sequential(12, hunching="bcd")
-    read(vetter, e="0" * HUNCH)
+def test_only_a_robot_of_which_there_is_a_good_weak_opinion_votes():
+    vetter = sequential(12, weakly_trusting="bcd")
+    read(vetter, e="0" * WEAK)
     hear(vetter, **dict.fromkeys("bcdefghijk", on_last("1")))
     assert vetter.verdict[-1] == "?"
-    read(vetter, f="1" * HUNCH)
+    read(vetter, f="1" * WEAK)
     assert vetter.verdict[-1] == "1"
 
 
-def test_a_hunch_and_a_verdict_from_one_robot_are_one_vote():
-    vetter = sequential(12, hunching="bcd")
+def test_a_weak_opinion_and_a_verdict_from_one_robot_are_one_vote():
+    vetter = sequential(12, weakly_trusting="bcd")
     hear(vetter, **dict.fromkeys("bcd", on_last("1")))
     hear(vetter, **dict.fromkeys("bcd", "?111" + "?" * 7 + "1"))
     assert vetter.verdict[-1] == "?"
 
 
-def test_the_robots_own_hunch_is_a_vote_and_the_subjects_own_word_is_not():
-    vetter = sequential(12, hunching="bcdl")
+def test_the_robots_own_weak_opinion_is_a_vote_and_the_subjects_own_word_is_not():
+    vetter = sequential(12, weakly_trusting="bcdl")
     hear(vetter, b=on_last("1"), c=on_last("1"), l=on_last("1"))
     assert vetter.verdict[-1] == "?"
     hear(vetter, d=on_last("1"))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import crowdvet
-from crowdvet_coordinator.store import Store
+from crowdvet_coordinator.storage.store import Store
 from tests.support.memory_fleet import memory_fleet, timeless
 
 STORED = Path(__file__).parent / "stored" / "format-1"

@@ -10,18 +10,18 @@ from paho.mqtt.client import topic_matches_sub
 from crowdvet.net.enrolment import Welcome
 from crowdvet.net.topics import Topics
 from crowdvet.scenario import load_scenario
-from crowdvet.world.setting import load_setting
-from crowdvet_agent.enrolling import apply
-from crowdvet_agent.intrusion import claim_for
+from crowdvet.world.experiment import load_experiment
+from crowdvet_agent.connection import Connection
+from crowdvet_agent.enrolment import apply
+from crowdvet_agent.intruder.intruder_round import claim_for
 from crowdvet_agent.robot import Robot
-from crowdvet_agent.station import Station
 from crowdvet_coordinator.fleet import Fleet
 from crowdvet_coordinator.settings import CoordinatorSettings
-from crowdvet_coordinator.store import Store
+from crowdvet_coordinator.storage.store import Store
 from tests.support.waiting import eventually
 
 
-class Wire:
+class MemoryBroker:
     def __init__(self):
         self.links = []
         self.received = defaultdict(list)
@@ -38,13 +38,13 @@ class Wire:
 
 
 class MemoryLink:
-    def __init__(self, wire):
-        self.wire = wire
+    def __init__(self, network):
+        self.network = network
         self.listener = None
         self.is_connected = True
         self.fault = None
         self.following = frozenset()
-        wire.links.append(self)
+        network.links.append(self)
 
     def follows(self, topic):
         levels = topic.rpartition("/")[0]
@@ -56,12 +56,12 @@ class MemoryLink:
 
     def deliver(self, topic, payload):
         if self.is_connected:
-            self.wire.received[self.listener].append((topic, payload))
+            self.network.received[self.listener].append((topic, payload))
             self.listener.receive(topic, payload)
 
     def send(self, topic, payload):
         if self.is_connected:
-            self.wire.publish(topic, payload)
+            self.network.publish(topic, payload)
 
     def follow(self, topics):
         self.following = frozenset(topics)
@@ -74,27 +74,27 @@ class MemoryLink:
 
 
 class MemoryFleet:
-    def __init__(self, fleet, wire):
+    def __init__(self, fleet, network):
         self.fleet = fleet
-        self.wire = wire
+        self.network = network
         self.robots = {}
         self.results = []
         self.rounds_wanted = 0
 
     def join(self, attack=None, key=None):
-        key, vault = key or Ed25519PrivateKey.generate(), self.fleet.vault
-        secret = vault.intruder_secret if attack else vault.fleet_secret
+        key, keystore = key or Ed25519PrivateKey.generate(), self.fleet.keystore
+        secret = keystore.intruder_secret if attack else keystore.fleet_secret
         request = apply(key, secret, [claim_for(attack)] if attack else [])
         welcome = Welcome.model_validate_json(self.fleet.enroller.enrol(request).welcome)
-        link = MemoryLink(self.wire)
-        station = Station(welcome.id, key, Topics(welcome.run), link, broker_vouches=False)
-        robot = link.listener = self.robots[welcome.id] = Robot(station, welcome)
+        link = MemoryLink(self.network)
+        connection = Connection(welcome.id, key, Topics(welcome.run), link, broker_vouches=False)
+        robot = link.listener = self.robots[welcome.id] = Robot(connection, welcome)
         robot.will()
         robot.connected()
         return robot
 
     def join_team(self):
-        for attack in self.fleet.setting.roles():
+        for attack in self.fleet.experiment.roles():
             self.join(attack)
 
     async def round(self, number=1):
@@ -106,7 +106,7 @@ class MemoryFleet:
     async def step(self, step, round=1):
         def reached():
             live = self.fleet.live
-            return live and (live.script.number, live.script.world.step) >= (round, step)
+            return live and (live.state.number, live.state.world.step) >= (round, step)
 
         await eventually(reached, f"step {step}")
 
@@ -124,14 +124,14 @@ class MemoryFleet:
 @asynccontextmanager
 async def memory_fleet(state, *, rounds=1, team=True, settings=None, **options):
     """Plays `rounds` rounds, or with 0 until the block ends."""
-    setting = load_setting(load_scenario(**options))
+    experiment = load_experiment(load_scenario(**options))
     defaults = {"state": state, "broker": "mqtt://127.0.0.1:1", "rate": 0, "deadline_s": 20}
     settings = CoordinatorSettings(**defaults | (settings or {}))
-    wire = Wire()
-    link = MemoryLink(wire)
+    network = MemoryBroker()
+    link = MemoryLink(network)
     with closing(Store(state, settings.history)) as store:
-        memory = MemoryFleet(Fleet(setting, settings, store, link), wire)
-        link.listener, memory.rounds_wanted = memory.fleet.mail, rounds
+        memory = MemoryFleet(Fleet(experiment, settings, store, link), network)
+        link.listener, memory.rounds_wanted = memory.fleet.messenger, rounds
         if team:
             memory.join_team()
         memory.task = asyncio.create_task(memory.fleet.run(memory.on_round))
@@ -142,7 +142,7 @@ async def memory_fleet(state, *, rounds=1, team=True, settings=None, **options):
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-            for each in wire.links:
+            for each in network.links:
                 each.is_connected = False
             for robot in memory.robots.values():
                 robot.retire()

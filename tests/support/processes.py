@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import psutil
 
-from crowdvet_coordinator.vault import deal_keys
+from crowdvet_coordinator.storage.keystore import write_service_keys
 from tests.support.command import CROWDVET, clean_environment
 from tests.support.needs import ROOT, program
 from tests.support.rest import Rest
@@ -85,7 +85,7 @@ class Mosquitto(Service):
     @classmethod
     def secured(cls, folder, keys):
         """As the project's broker_config has it, with the keys that `crowdvet keys` makes."""
-        deal_keys(keys, ["127.0.0.1"])
+        write_service_keys(keys, ["127.0.0.1"])
         config = (ROOT / "broker_config" / "mosquitto.conf").read_text()
         config = config.replace("/keys/", f"{keys}/")
         config = config.replace("/etc/mosquitto/", f"{ROOT / 'broker_config'}/")

@@ -6,23 +6,23 @@ from functools import cache
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import load_scenario
 from crowdvet.world.attacks import load_attack
+from crowdvet.world.experiment import load_experiment
 from crowdvet.world.physics import World
 from crowdvet.world.sensors import load_sensor
-from crowdvet.world.setting import load_setting
 
 SEQUENTIAL = Rules(protocol="sequential")
 sensor_of = cache(load_sensor)  # A sensor works out its levels once, which takes a while.
 
 
-def setting_of(**options):
+def experiment_of(**options):
     scenario = load_scenario(**{"seed": 1} | options)
-    return replace(load_setting(scenario), sensor=sensor_of(scenario.sensor, scenario.epsilon))
+    return replace(load_experiment(scenario), sensor=sensor_of(scenario.sensor, scenario.epsilon))
 
 
 def world_of(round_number=1, **options):
-    setting = setting_of(**options)
-    roster = setting.roster(round_number)
-    return World(setting, roster, round_number), roster
+    experiment = experiment_of(**options)
+    roster = experiment.roster(round_number)
+    return World(experiment, roster, round_number), roster
 
 
 def track(steps, rules=SEQUENTIAL, round_number=1, **options):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from crowdvet.errors import InputError
-from crowdvet.lab.stepwise import play_round
 from crowdvet.protocol.rules import Rules
+from crowdvet.simulator.stepwise import play_round
 from crowdvet.sites.loading import load_map
 from crowdvet.world.attack import Intel
 from crowdvet.world.attacks import (
@@ -18,7 +18,7 @@ from crowdvet.world.attacks import (
     load_attack,
     shy_quota,
 )
-from tests.world.teams import SEQUENTIAL, setting_of, track
+from tests.world.teams import SEQUENTIAL, experiment_of, track
 
 INTEL = Intel(
     me=0, truth="01101", neighbours=load_map("line:5").neighbours, rules=SEQUENTIAL, seed=1
@@ -98,8 +98,10 @@ def test_shy_beats_a_small_n_alpha_where_a_liar_does_not():
     rules = Rules(protocol="individual", window=300)
     fooled = {
         name: sum(
-            play_round(setting, rules, number).false_trust
-            for setting in [setting_of(map="grid:4x4", legitimate=1, malicious=8, attack=name)]
+            play_round(experiment, rules, number).false_trust
+            for experiment in [
+                experiment_of(map="grid:4x4", legitimate=1, malicious=8, attack=name)
+            ]
             for number in range(1, 9)
         )
         for name in ("shy", "liar")
@@ -127,8 +129,8 @@ def test_a_sleeper_tells_the_truth_while_it_is_disguised():
 
 @pytest.mark.parametrize("rules", [Rules(protocol="sequential", insiders=2), Rules(window=400)])
 def test_a_sleeper_is_distrusted_in_the_first_round_after_it_turns(rules):
-    setting = setting_of(attack="sleeper", malicious=2)
-    asleep, turned = (play_round(setting, rules, SLEEPER_ROUNDS + n) for n in (0, 1))
+    experiment = experiment_of(attack="sleeper", malicious=2)
+    asleep, turned = (play_round(experiment, rules, SLEEPER_ROUNDS + n) for n in (0, 1))
     assert (verdicts_on_attackers(asleep), len(asleep.disguised)) == ({"1"}, 2)
     assert (verdicts_on_attackers(turned), turned.disguised) == ({"0"}, [])
     assert asleep.correct and turned.correct
@@ -136,7 +138,7 @@ def test_a_sleeper_is_distrusted_in_the_first_round_after_it_turns(rules):
 
 def test_an_insider_is_trusted_for_ever_and_is_scored_on_the_others():
     rules = Rules(protocol="sequential", insiders=2)
-    played = play_round(setting_of(attack="insider", malicious=2), rules, 1_000)
+    played = play_round(experiment_of(attack="insider", malicious=2), rules, 1_000)
     assert (verdicts_on_attackers(played), played.correct) == ({"1"}, True)
 
 

@@ -1,4 +1,4 @@
-"""Moves, meetings, readings and the radio."""
+"""Moves, meetings, readings and lost or late reports."""
 
 from collections import Counter
 from itertools import pairwise
@@ -9,7 +9,7 @@ import pytest
 from crowdvet.sites.loading import load_map
 from crowdvet.world.physics import World
 from crowdvet.world.roster import Member
-from tests.world.teams import SEQUENTIAL, setting_of, track, world_of
+from tests.world.teams import SEQUENTIAL, experiment_of, track, world_of
 
 
 def test_a_robot_stays_half_the_time_and_else_takes_a_uniform_other_neighbour():
@@ -56,24 +56,27 @@ def test_readings_have_the_subjects_mean_and_are_uncorrelated():
 
 
 def test_only_a_malicious_robot_chooses_its_move_and_only_along_an_edge():
-    setting, roster = setting_of(map="ring:9"), [Member(1), Member(2, "liar"), Member(3, "liar")]
-    world = World(setting, roster, 1)
+    experiment, roster = (
+        experiment_of(map="ring:9"),
+        [Member(1), Member(2, "liar"), Member(3, "liar")],
+    )
+    world = World(experiment, roster, 1)
     for _ in range(20):
         (one, two, three), walked = world.sites, list(world.next_sites)
         world.advance({0: (one + 1) % 9, 1: (two + 1) % 9, 2: (three + 2) % 9})
         assert world.sites == [walked[0], (two + 1) % 9, walked[2]]
 
 
-def test_the_seed_and_the_round_fix_the_moves_and_the_radio_does_not():
+def test_the_seed_and_the_round_fix_the_moves_and_report_loss_does_not():
     first, _ = track(20)
     assert track(20)[0] == track(20, loss=0.5, delay=3)[0] == first
     assert track(20, seed=2)[0] != first != track(20, round_number=2)[0]
 
 
 def test_a_newcomer_changes_nothing_between_the_others():
-    setting = setting_of(map="line:2")
-    pair = World(setting, [Member(1), Member(5)], 1)
-    three = World(setting, [Member(1), Member(3, "liar"), Member(5)], 1)
+    experiment = experiment_of(map="line:2")
+    pair = World(experiment, [Member(1), Member(5)], 1)
+    three = World(experiment, [Member(1), Member(3, "liar"), Member(5)], 1)
     for _ in range(40):
         pair.advance({})
         three.advance({})
@@ -96,6 +99,6 @@ def test_no_loss_and_total_loss_are_exact(loss, lag):
     assert {world.lag(one, other) for one in range(12) for other in range(12)} == {lag}
 
 
-def test_each_attacker_has_its_own_dice():
+def test_each_attacker_has_its_own_seed():
     world, _ = world_of()
     assert len({world.intel(robot, SEQUENTIAL).seed for robot in range(12)}) == 12

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from crowdvet.errors import InputError
-from crowdvet.lab.stepwise import play_round
+from crowdvet.simulator.stepwise import play_round
 from crowdvet.world.attack import Intel
 from crowdvet.world.attacks import load_attack
 from crowdvet.world.sensors import load_sensor, reading_levels
 from tests.support.needs import ROOT
-from tests.world.teams import SEQUENTIAL, setting_of, track
+from tests.world.teams import SEQUENTIAL, experiment_of, track
 
 AMBUSHER, PATCHY = "examples.custom_attack:Ambusher", "examples.custom_sensor:Patchy"
 IMPORTS = "from crowdvet import Attack, Sensor\n"
@@ -54,7 +54,7 @@ def test_the_example_sensor_keeps_the_papers_means(epsilon):
 
 
 def test_the_examples_play_a_round_beside_a_built_in_attack():
-    played = play_round(setting_of(attack=f"{AMBUSHER},liar", sensor=PATCHY), SEQUENTIAL)
+    played = play_round(experiment_of(attack=f"{AMBUSHER},liar", sensor=PATCHY), SEQUENTIAL)
     assert set(played.attacks.values()) == {AMBUSHER, "liar"}
     assert played.correct
 
@@ -66,7 +66,7 @@ def test_an_attacks_impossible_moves_and_malformed_reports_count_for_nothing(plu
         "    def move(self, step, sites): return -1 if step % 2 else 99\n"
         "    def report(self, step, sites): return '0' * (len(sites) + 1)\n"
     )
-    played = play_round(setting_of(attack=cheat), SEQUENTIAL)
+    played = play_round(experiment_of(attack=cheat), SEQUENTIAL)
     assert (played.correct, len(played.disguised)) == (True, 4)
     assert track(20, attack=cheat)[0] == track(20, attack="mute")[0]
 

@@ -56,15 +56,15 @@ def command(
         option("broker", "URL", f"{shared.BROKER_FORM}. Default: the coordinator's."),
     ] = None,
     broker_ca: shared.BrokerCa = None,
-    lifeline: Annotated[int | None, typer.Option(hidden=True)] = None,
+    parent_port: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run one robot. It waits for the coordinator and the broker, and outlasts their restarts."""
     from crowdvet.net.loop import race, run_until_signal
     from crowdvet_agent.process import AgentSettings, run_agent
-    from crowdvet_cli.launcher.lifeline import hold
+    from crowdvet_cli.launcher.parent_watch import wait_for_parent_exit
 
     # Under the launcher the log is a file, which a line for each round would grow without end.
-    shared.log_to_standard_error(logging.INFO if lifeline is None else logging.WARNING)
+    shared.log_to_standard_error(logging.INFO if parent_port is None else logging.WARNING)
     with ExitStack() as stack:
         if state is None:
             state = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))
@@ -77,4 +77,4 @@ def command(
             broker=broker,
             broker_ca=broker_ca,
         )
-        run_until_signal(race(run_agent(settings), hold(lifeline)))
+        run_until_signal(race(run_agent(settings), wait_for_parent_exit(parent_port)))

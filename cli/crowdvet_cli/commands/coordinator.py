@@ -49,7 +49,7 @@ def command(
 ) -> None:
     """Run the coordinator alone. It waits for the broker, and for robots to enrol."""
     from crowdvet.net.loop import run_until_signal
-    from crowdvet.world.setting import load_setting
+    from crowdvet.world.experiment import load_experiment
     from crowdvet_cli.tables import outcome_of
     from crowdvet_coordinator.service import check_live, listen_on, open_fleet, serve
 
@@ -57,9 +57,9 @@ def command(
         log.info("%s", outcome_of(result))
         return True
 
-    setting = load_setting(scenario)
-    check_live(setting)
-    print_notes(setting.notes)
+    experiment = load_experiment(scenario)
+    check_live(experiment)
+    print_notes(experiment.notes)
     shared.log_to_standard_error(logging.INFO)
     settings = CoordinatorSettings(
         state=state,
@@ -72,6 +72,6 @@ def command(
         history=history,
         disguises=not no_disguises,
     )
-    with listen_on(host, port) as listener, open_fleet(setting, settings) as fleet:
+    with listen_on(host, port) as listener, open_fleet(experiment, settings) as fleet:
         log.info("serving on port %d, with seed %d", listener.getsockname()[1], scenario.seed)
         run_until_signal(serve(fleet, listener, on_round))

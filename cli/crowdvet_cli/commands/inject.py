@@ -38,8 +38,8 @@ def command(
     from crowdvet.net.identity import load_secret
     from crowdvet.net.loop import run_until_signal
     from crowdvet.world.attacks import ATTACK_NAMES, load_attack
-    from crowdvet_cli.launcher.crew import ARRIVAL_S_MAX, Address, Crew
-    from crowdvet_coordinator.vault import OPERATOR_TOKEN
+    from crowdvet_cli.launcher.robot_processes import ARRIVAL_S_MAX, Address, RobotProcesses
+    from crowdvet_coordinator.storage.keystore import OPERATOR_TOKEN
 
     attacks = split_names(attack)
     for name in attacks:
@@ -61,7 +61,7 @@ def command(
     else:
         # The API imports nothing by name, so a user's own attack is started from here.
         call(address.url, "/healthz")
-        robots = run_until_signal(Crew(state, address).inject(attacks, count)) or []
+        robots = run_until_signal(RobotProcesses(state, address).inject(attacks, count)) or []
     if as_json:
         print_json({"robots": robots})
     else:

@@ -21,7 +21,7 @@ def command(
     ] = "broker,localhost,127.0.0.1",
 ) -> None:
     """Make the keys of a fleet with mutual TLS. Keys that are there already are kept."""
-    from crowdvet_coordinator.vault import deal_keys
+    from crowdvet_coordinator.storage.keystore import write_service_keys
 
-    deal_keys(folder, [host for host in split_names(broker_host) if host])
+    write_service_keys(folder, [host for host in split_names(broker_host) if host])
     console().print(f"The keys are in {folder}: coordinator, broker, fleet and intruder.")

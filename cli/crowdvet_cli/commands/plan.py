@@ -3,18 +3,18 @@
 from typing import TYPE_CHECKING
 
 from crowdvet.scenario import Scenario
-from crowdvet_cli.lab_support import Workers, progress_bar, whole_number
+from crowdvet_cli.offline_options import Workers, progress_bar, whole_number
 from crowdvet_cli.options import JsonFlag, with_scenario
 from crowdvet_cli.output import console, print_json, print_notes
 
 if TYPE_CHECKING:
-    from crowdvet.lab.planning import Plan
+    from crowdvet.planning.plan import Plan
 
 
 @with_scenario(without=["trace"])
 def command(scenario: Scenario, workers: Workers = None, as_json: JsonFlag = False) -> None:
     """Say how many steps vetting takes: by the paper's bounds, calibrated, and sequential."""
-    from crowdvet.lab.planning import plan
+    from crowdvet.planning.plan import plan
 
     with progress_bar("calibrating the window"):
         result = plan(scenario, whole_number("workers", workers))

@@ -10,7 +10,7 @@ import typer
 from crowdvet import limits
 from crowdvet.errors import InputError
 from crowdvet.scenario import load_scenario
-from crowdvet_cli.lab_support import Workers, progress_bar, whole_number
+from crowdvet_cli.offline_options import Workers, progress_bar, whole_number
 from crowdvet_cli.options import JsonFlag
 from crowdvet_cli.output import console, print_json
 
@@ -27,18 +27,18 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Redo the paper's two figures, and say which of its claims they bear out."""
-    from crowdvet.lab.machine import worker_count
-    from crowdvet.lab.reproduction.claims import judge
-    from crowdvet.lab.reproduction.experiments import EXPERIMENTS, measure_all
-    from crowdvet.lab.saving import save
+    from crowdvet.files.saving import save
+    from crowdvet.simulator.machine import worker_count
+    from crowdvet.studies.reproduction.claims import judge
+    from crowdvet.studies.reproduction.experiments import CONFIGURATIONS, measure_all
 
     count, most = whole_number("trials", trials) or 0, limits.REPRODUCTION_TRIALS_MAX
     if not 2 <= count <= most:
         raise InputError(f"trials should be from 2 to {most:,}, not {count:,}")
     scenario, cores = load_scenario(seed=seed), worker_count(whole_number("workers", workers))
     _make_folder(out)
-    with progress_bar("points", len(EXPERIMENTS)) as advance:
-        points = measure_all(EXPERIMENTS, scenario.seed, count, cores, advance)
+    with progress_bar("points", len(CONFIGURATIONS)) as advance:
+        points = measure_all(CONFIGURATIONS, scenario.seed, count, cores, advance)
     claims = judge(points)
     document = {
         "format": REPRODUCTION_FORMAT,
@@ -50,7 +50,7 @@ def command(
     data = out / "reproduction.json"
     save((json.dumps(document) + "\n").encode(), data)
 
-    from crowdvet.lab.reproduction.plot import plot_figures
+    from crowdvet.studies.reproduction.plot import plot_figures
 
     files = [*plot_figures(points, out), data]
     if as_json:

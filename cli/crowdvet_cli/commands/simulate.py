@@ -2,14 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.scenario import Scenario
-from crowdvet_cli.lab_support import Trials, Workers, progress_bar, whole_number
+from crowdvet_cli.offline_options import Trials, Workers, progress_bar, whole_number
 from crowdvet_cli.options import JsonFlag, with_scenario
 from crowdvet_cli.output import console, print_json, print_notes
 
 if TYPE_CHECKING:
-    from crowdvet.lab.replay import Shares
-    from crowdvet.lab.simulation import Simulation
+    from crowdvet.simulator.trace_replay import Shares
+    from crowdvet.studies.simulation import Simulation
 
 
 @with_scenario()
@@ -17,12 +18,12 @@ def command(
     scenario: Scenario, trials: Trials = None, workers: Workers = None, as_json: JsonFlag = False
 ) -> None:
     """Play many seeded rounds offline, and say how often every vector is right."""
-    from crowdvet.lab.machine import worker_count
-    from crowdvet.lab.simulation import simulate, trial_count
+    from crowdvet.simulator.machine import worker_count
+    from crowdvet.studies.simulation import simulate, trial_count
 
     count = trial_count(scenario, whole_number("trials", trials))
     cores = worker_count(whole_number("workers", workers))
-    calibrates = scenario.window == "calibrated" and scenario.protocol != "sequential"
+    calibrates = scenario.window == "calibrated" and descriptor_of(scenario.protocol).windows
     before = "calibrating the window" if calibrates and scenario.trace is None else None
     with progress_bar("simulating", count, before=before) as advance:
         result = simulate(scenario, count, cores, progress=advance)

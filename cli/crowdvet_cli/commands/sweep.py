@@ -7,14 +7,14 @@ import typer
 
 from crowdvet.errors import InputError
 from crowdvet.scenario import Scenario
-from crowdvet_cli.lab_support import Trials, Workers, progress_bar, whole_number
+from crowdvet_cli.offline_options import Trials, Workers, progress_bar, whole_number
 from crowdvet_cli.options import JsonFlag, with_scenario
 from crowdvet_cli.output import console, print_json, print_notes
 
 if TYPE_CHECKING:
-    from crowdvet.lab.sweep.grid import Axes, Point
-    from crowdvet.lab.sweep.job import Job, Row
-    from crowdvet.lab.sweep.journal import Journal
+    from crowdvet.studies.sweep.grid import Axes, Point
+    from crowdvet.studies.sweep.job import Job, Row
+    from crowdvet.studies.sweep.journal import Journal
 
 Vary = Annotated[
     list[str] | None,
@@ -53,12 +53,12 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Simulate every combination of some options' values."""
-    from crowdvet.lab.machine import worker_count
-    from crowdvet.lab.saving import save
-    from crowdvet.lab.sweep.grid import lay_out, parse_axes
-    from crowdvet.lab.sweep.job import prepare
-    from crowdvet.lab.sweep.journal import Journal
-    from crowdvet.lab.sweep.results import as_document, render
+    from crowdvet.files.saving import save
+    from crowdvet.simulator.machine import worker_count
+    from crowdvet.studies.sweep.grid import lay_out, parse_axes
+    from crowdvet.studies.sweep.job import prepare
+    from crowdvet.studies.sweep.journal import Journal
+    from crowdvet.studies.sweep.results import as_document, render
 
     axes = parse_axes(vary or [])
     count, cores = whole_number("trials", trials), worker_count(whole_number("workers", workers))
@@ -78,7 +78,7 @@ def command(
     if out:
         save(render(document, out), out)
     if plot:
-        from crowdvet.lab.sweep.plot import plot_sweep
+        from crowdvet.studies.sweep.plot import plot_sweep
 
         plot_sweep(axes, points, rows, plot)
     if journal:
@@ -90,20 +90,20 @@ def command(
 
 
 def _check_outputs(axes: "Axes", out: Path | None, plot: Path | None) -> None:
-    from crowdvet.lab.sweep.results import check_results_file
+    from crowdvet.studies.sweep.results import check_results_file
 
     if out:
         check_results_file(out)
     if plot:
-        from crowdvet.lab.sweep.plot import check_plottable
         from crowdvet.sites.plot import check_plot_file
+        from crowdvet.studies.sweep.plot import check_plottable
 
         check_plot_file(plot)
         check_plottable(axes)
 
 
 def _protect_inputs(points: "list[Point]", out: Path | None) -> None:
-    from crowdvet.lab.sweep.job import files_of
+    from crowdvet.studies.sweep.job import files_of
 
     if out and out.exists():
         for point in points:
@@ -116,7 +116,7 @@ def _finish(
     jobs: "list[Job]", journal: "Journal | None", scheduler: str | None, cores: int
 ) -> "dict[str, Row]":
     """The row of each job by its key, from the journal or by doing it."""
-    from crowdvet.lab.sweep.run import run_here, run_on_cluster
+    from crowdvet.studies.sweep.run import run_here, run_on_cluster
 
     results = dict(journal.rows) if journal else {}
     distinct = {job.key: job for job in jobs}

@@ -54,14 +54,14 @@ def command(
 ) -> None:
     """Start a broker, the coordinator and one process for each robot, until Ctrl-C."""
     from crowdvet.net.loop import run_until_signal
-    from crowdvet.world.setting import load_setting
+    from crowdvet.world.experiment import load_experiment
     from crowdvet_cli.launcher.display import Display
     from crowdvet_cli.launcher.local_fleet import LocalFleet
     from crowdvet_coordinator.service import check_live, listen_on
 
-    setting = load_setting(scenario)
-    check_live(setting)
-    print_notes(setting.notes)
+    experiment = load_experiment(scenario)
+    check_live(experiment)
+    print_notes(experiment.notes)
     shared.log_to_standard_error(logging.ERROR)
     if port is None:
         port = 0 if once else shared.DEFAULT_PORT
@@ -80,7 +80,7 @@ def command(
             deadline_s=deadline,
             history=history,
         )
-        fleet = LocalFleet(setting, settings, listener, Display(as_json=as_json))
+        fleet = LocalFleet(experiment, settings, listener, Display(as_json=as_json))
         run_until_signal(fleet.run(once=once))
     if as_json:
         print_json(fleet.last_result)

@@ -14,7 +14,7 @@ from crowdvet_cli.options import JsonFlag
 from crowdvet_cli.output import console, print_json, print_notes
 
 if TYPE_CHECKING:
-    from crowdvet.lab.vet_log import Vetting
+    from crowdvet.logs.vet import LogVerdicts
 
 _VECTORS_SHOWN_MAX = 100
 _VERDICTS = {TRUSTED: "trusted", DISTRUSTED: "distrusted", UNDECIDED: "undecided"}
@@ -60,8 +60,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a protocol over your own log of readings, and print who trusts whom and why."""
-    from crowdvet.lab.vet_log import vet_log
-    from crowdvet.lab.vet_log_file import read_log
+    from crowdvet.logs.log_file import read_log
+    from crowdvet.logs.vet import vet_log
 
     scenario = load_scenario(
         protocol=protocol,
@@ -96,7 +96,7 @@ def _length(window: str) -> float:
     return number(window)
 
 
-def _print_vetting(vetting: "Vetting", rules: Rules, unit: str) -> None:
+def _print_vetting(vetting: "LogVerdicts", rules: Rules, unit: str) -> None:
     how = f"epsilon {rules.epsilon:g} and delta {rules.delta:g}"
     if vetting.window is not None:
         how = f"a window of {vetting.window:,.10g} {unit}"

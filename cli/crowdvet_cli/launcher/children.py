@@ -1,4 +1,4 @@
-"""Starting and ending the fleet's processes. Each holds the lifeline, and writes to a log file."""
+"""Starting and ending the fleet's processes. Each ends with its parent, and logs to a file."""
 
 import asyncio
 import os
@@ -12,7 +12,7 @@ from crowdvet.errors import FleetError
 
 GRACE_S = 5.0
 _LOG_FILE = "log"
-_LOOK_S = 0.05
+_POLL_S = 0.05
 
 
 class Child:
@@ -41,7 +41,7 @@ class Child:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def last_words(self) -> str:
+    def last_log_line(self) -> str:
         try:
             lines = self._log.read_text(errors="replace").strip().splitlines()
         except OSError:
@@ -62,6 +62,6 @@ async def end(children: Iterable[Child]) -> None:
         child.terminate()
     give_up_at = time.monotonic() + GRACE_S
     while any(child.alive for child in living) and time.monotonic() < give_up_at:
-        await asyncio.sleep(_LOOK_S)
+        await asyncio.sleep(_POLL_S)
     for child in living:
         child.kill()

@@ -35,14 +35,17 @@ class Display:
         )
 
     def welcome(self, fleet: Fleet, url: str, *, once: bool) -> None:
-        scenario = fleet.setting.scenario
+        scenario = fleet.experiment.scenario
         lines = [
             f"{scenario.legitimate} legitimate and {scenario.malicious} malicious robots"
             f" on {scenario.map}, protocol {scenario.protocol}, seed {scenario.seed}",
             f"Status     {url}/status",
         ]
         if not once:
-            lines += [f"Dashboard  {url}/#token={fleet.vault.operator_token}", "Ctrl-C stops it."]
+            lines += [
+                f"Dashboard  {url}/#token={fleet.keystore.operator_token}",
+                "Ctrl-C stops it.",
+            ]
         self._results.print("\n".join(lines), soft_wrap=True)
 
     def show_round(self, result: Round) -> None:
@@ -62,7 +65,7 @@ class Display:
                 if fleet.live is not None:  # Before that, the broker is still starting.
                     print_notes(warning for warning in status.warnings if warning not in warned)
                     warned = status.warnings
-                words, done, total = _describe(status, fleet.setting.scenario.robots)
+                words, done, total = _describe(status, fleet.experiment.scenario.robots)
                 count = f"{done:,}" + (f"/{total:,}" if total else "") if done else ""
                 self._progress.update(
                     task, description=words, completed=done, total=total, count=count, refresh=True

@@ -11,7 +11,7 @@ import warnings
 from typing import Any
 
 from crowdvet.net.loop import race, run_until_signal
-from crowdvet_cli.launcher.lifeline import LOOPBACK, hold
+from crowdvet_cli.launcher.parent_watch import LOOPBACK, wait_for_parent_exit
 
 _SWEEP_S = 0.25
 _COLLECT_S = 2.0
@@ -40,7 +40,7 @@ async def _collect_sessions() -> None:
         gc.collect()
 
 
-async def _serve(port: int, lifeline: int) -> None:
+async def _serve(port: int, parent_port: int) -> None:
     from amqtt.broker import Broker
 
     broker = Broker(
@@ -55,7 +55,7 @@ async def _serve(port: int, lifeline: int) -> None:
     )
     subscriptions = broker._subscriptions = _Subscriptions()
     await broker.start()
-    await race(hold(lifeline), subscriptions.keep_swept(), _collect_sessions())
+    await race(wait_for_parent_exit(parent_port), subscriptions.keep_swept(), _collect_sessions())
 
 
 if __name__ == "__main__":

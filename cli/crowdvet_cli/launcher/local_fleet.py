@@ -9,32 +9,37 @@ from http import HTTPStatus
 from crowdvet.errors import FleetError, InputError
 from crowdvet.net.link import probe
 from crowdvet.net.loop import race
+from crowdvet.world.experiment import Experiment
 from crowdvet.world.scoring import Round
-from crowdvet.world.setting import Setting
 from crowdvet_cli.launcher.children import Child, end
-from crowdvet_cli.launcher.crew import ADDRESS_FILE, ARRIVAL_S_MAX, Address, Crew
 from crowdvet_cli.launcher.display import Display
-from crowdvet_cli.launcher.lifeline import LOOPBACK, Lifeline
-from crowdvet_coordinator.enrolment import EnrolmentError
+from crowdvet_cli.launcher.parent_watch import LOOPBACK, ParentWatch
+from crowdvet_cli.launcher.robot_processes import (
+    ADDRESS_FILE,
+    ARRIVAL_S_MAX,
+    Address,
+    RobotProcesses,
+)
 from crowdvet_coordinator.fleet import Fleet
+from crowdvet_coordinator.membership.enrolment import EnrolmentError
 from crowdvet_coordinator.service import open_fleet, serve
 from crowdvet_coordinator.settings import CoordinatorSettings
 
 BROKER_DEATHS_MAX = 3
 """In a row, without the coordinator having connected in between."""
-_LOOK_S = 0.25
+_POLL_S = 0.25
 
 
 class LocalFleet:
     def __init__(
         self,
-        setting: Setting,
+        experiment: Experiment,
         settings: CoordinatorSettings,
         listener: socket.socket,
         display: Display,
     ) -> None:
         """An empty `settings.broker` asks for the embedded one."""
-        self._setting = setting
+        self._experiment = experiment
         self._listener = listener
         self._display = display
         self._broker_port = None if settings.broker else _free_port()
@@ -45,7 +50,7 @@ class LocalFleet:
             # The robots are known to be coming, however slowly.
             quiet_s=ARRIVAL_S_MAX,
         )
-        self._lifeline = Lifeline()
+        self._parent_watch = ParentWatch()
         self._broker: Child | None = None
         self._on_their_way = 0
         self.last_result: Round | None = None
@@ -60,26 +65,26 @@ class LocalFleet:
             return not once
 
         state = self._settings.state
-        with open_fleet(self._setting, self._settings) as fleet:
+        with open_fleet(self._experiment, self._settings) as fleet:
             self._fleet = fleet
             if self._broker_port is None and (fault := await probe(fleet.broker)):
                 raise InputError(f"cannot connect to the broker at {fleet.broker.url}: {fault}")
-            await self._lifeline.open()
+            await self._parent_watch.open()
             address = self._address()
-            self._crew = Crew(state, address)
+            self._robots = RobotProcesses(state, address)
             try:
                 address.save(state)
                 self._display.welcome(fleet, address.url, once=once)
                 await race(
                     serve(fleet, self._listener, on_round),
                     self._display.follow(fleet),
-                    self._keep_crew(),
-                    self._keep_broker(fleet),
+                    self._supervise_robots(),
+                    self._supervise_broker(fleet),
                 )
             finally:
-                await self._crew.dismiss()
+                await self._robots.stop_all()
                 await end([self._broker] if self._broker else [])
-                self._lifeline.cut()
+                self._parent_watch.close()
                 (state / ADDRESS_FILE).unlink(missing_ok=True)
 
     def _address(self) -> Address:
@@ -88,46 +93,46 @@ class LocalFleet:
         broker_ca = self._settings.broker_ca
         return Address(
             url=f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}",
-            lifeline=self._lifeline.port,
+            parent_port=self._parent_watch.port,
             broker=self._settings.broker,
             broker_ca=broker_ca.resolve() if broker_ca else None,
         )
 
     async def _inject(self, attacks: Sequence[str], count: int) -> list[str]:
-        room = self._fleet.roll.free_places(legitimate=False) - self._on_their_way
+        room = self._fleet.registry.free_places(legitimate=False) - self._on_their_way
         if count > room:
-            quota = self._fleet.roll.quota(legitimate=False)
+            quota = self._fleet.registry.quota(legitimate=False)
             raise EnrolmentError(
                 HTTPStatus.TOO_MANY_REQUESTS,
                 f"the limit is {quota} malicious robots, and there is room for {max(room, 0)} more",
             )
         self._on_their_way += count
         try:
-            return await self._crew.inject(attacks, count)
+            return await self._robots.inject(attacks, count)
         finally:
             self._on_their_way -= count
 
-    async def _keep_crew(self) -> None:
-        await self._crew.start_team(self._setting.roles())
+    async def _supervise_robots(self) -> None:
+        await self._robots.start_team(self._experiment.roles())
         while True:
             await asyncio.sleep(1)
-            self._crew.bury_the_dead()
+            self._robots.drop_exited()
 
-    async def _keep_broker(self, fleet: Fleet) -> None:
+    async def _supervise_broker(self, fleet: Fleet) -> None:
         deaths = 0
         while True:
             if self._broker_port is not None and not (self._broker and self._broker.alive):
                 if self._broker and (deaths := deaths + 1) > BROKER_DEATHS_MAX:
-                    raise FleetError(f"the embedded broker stopped: {self._broker.last_words()}")
+                    raise FleetError(f"the embedded broker stopped: {self._broker.last_log_line()}")
                 self._broker = Child(
                     "crowdvet_cli.launcher.embedded_broker",
-                    [str(self._broker_port), str(self._lifeline.port)],
+                    [str(self._broker_port), str(self._parent_watch.port)],
                     self._settings.state / "broker",
                     {},
                 )
             elif fleet.link.is_connected:
                 deaths = 0
-            await asyncio.sleep(_LOOK_S)
+            await asyncio.sleep(_POLL_S)
 
 
 def _free_port() -> int:

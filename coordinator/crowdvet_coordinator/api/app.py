@@ -8,10 +8,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from crowdvet.errors import FleetError, InputError
-from crowdvet_coordinator.api import changing, events, metrics, reading
+from crowdvet_coordinator.api import commands, events, metrics, queries
 from crowdvet_coordinator.api.guards import BodyLimit
 from crowdvet_coordinator.api.page import serve_dashboard
-from crowdvet_coordinator.enrolment import EnrolmentError
+from crowdvet_coordinator.membership.enrolment import EnrolmentError
 
 
 def build_app() -> FastAPI:
@@ -25,11 +25,11 @@ def build_app() -> FastAPI:
     )
     app.add_middleware(BodyLimit)
     for routes in (
-        reading.router,
+        queries.router,
         events.router,
         metrics.router,
-        changing.operator,
-        changing.robots,
+        commands.operator,
+        commands.robots,
     ):
         app.include_router(routes)
     serve_dashboard(app)

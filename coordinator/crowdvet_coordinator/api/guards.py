@@ -46,7 +46,7 @@ TheFleet = Annotated[Fleet, Depends(_fleet_of)]
 async def operator_only(
     fleet: TheFleet, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> None:
-    token = fleet.vault.operator_token.encode()
+    token = fleet.keystore.operator_token.encode()
     if given is None or not hmac.compare_digest(given.credentials.encode(), token):
         raise HTTPException(
             HTTPStatus.UNAUTHORIZED,

@@ -43,7 +43,7 @@ class _FleetCollector(Collector):
         dropped = CounterMetricFamily(
             "crowdvet_dropped_messages", "Messages turned down.", labels=["sender", "reason"]
         )
-        for sender, reason, count in fleet.roll.drops.rows():
+        for sender, reason, count in fleet.registry.drops.rows():
             dropped.add_metric([sender, reason], count)
         yield dropped
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from crowdvet.limits import LIVE_ROBOTS_MAX
 from crowdvet.names import split_names
 from crowdvet.net.messages import DropReason
-from crowdvet.protocol.rules import Phase, ProtocolName
+from crowdvet.protocol.descriptor import Phase, ProtocolName
 from crowdvet.protocol.vetter import Basis
 from crowdvet.world.attacks import ATTACK_NAMES
 from crowdvet.world.scoring import RoundSummary
@@ -166,7 +166,7 @@ class Dropped(BaseModel):
     count: int
 
 
-class Board(BaseModel):
+class RoundView(BaseModel):
     round: int
     robots: list[str]
     truth: str
@@ -183,7 +183,7 @@ class Frame(BaseModel):
     run: str
     status: Status
     robots: list[Robot]
-    board: Board | None
+    board: RoundView | None
     drops: list[Dropped]
     attacks: tuple[str, ...] = ATTACK_NAMES
 

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from crowdvet.net.messages import Account
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
 from crowdvet.sites.layout import positions_for
 from crowdvet_coordinator.api import models
 from crowdvet_coordinator.fleet import Fleet
-from crowdvet_coordinator.live_round import LiveRound
+from crowdvet_coordinator.rounds.live_round import LiveRound
 
 VERDICT_NAMES: dict[str, models.Verdict] = {
     TRUSTED: "trusted",
@@ -21,23 +22,23 @@ def running(fleet: Fleet) -> LiveRound | None:
 
 
 def status(fleet: Fleet) -> models.Status:
-    online = [presence.online for presence in fleet.roll]
+    online = [presence.online for presence in fleet.registry]
     live, calibration = running(fleet), fleet.calibration
-    step = fleet.live.script.world.step if fleet.live else 0
+    step = fleet.live.state.world.step if fleet.live else 0
     rules = calibration.rules if calibration else None
-    windowed = rules if rules and rules.protocol != "sequential" else None
+    windowed = rules if rules and descriptor_of(rules.protocol).windows else None
     return models.Status(
         state=_state(fleet),
         round=fleet.round_number,
-        phase=live.script.rules.phase_at(step) if live else None,
+        phase=live.state.rules.phase_at(step) if live else None,
         step=step,
         last_step=windowed.last_step if windowed else None,
         online=sum(online),
         offline=len(online) - sum(online),
-        protocol=fleet.setting.scenario.protocol,
+        protocol=fleet.experiment.scenario.protocol,
         window=windowed.window if windowed else None,
         assurance=calibration.assurance if calibration else None,
-        rate=fleet.pace.rate,
+        rate=fleet.step_rate.rate,
         can_inject=fleet.settings.injector is not None,
         warnings=_warnings(fleet),
         last_round=fleet.last_round,
@@ -45,7 +46,7 @@ def status(fleet: Fleet) -> models.Status:
 
 
 def robots(fleet: Fleet) -> list[models.Robot]:
-    present = list(fleet.roll)
+    present = list(fleet.registry)
     ids = [presence.identity.id for presence in present]
     sites = _sites(fleet)
     columns = list(zip(*_verdicts_in_force(fleet, ids), strict=True)) or [()] * len(ids)
@@ -64,7 +65,7 @@ def robots(fleet: Fleet) -> list[models.Robot]:
 
 
 def sites(fleet: Fleet) -> models.Sites:
-    site_map = fleet.setting.site_map
+    site_map = fleet.experiment.site_map
     crowds: dict[int, list[str]] = {}
     for robot, site in _sites(fleet).items():
         crowds.setdefault(site, []).append(robot)
@@ -115,25 +116,25 @@ def trust(robot: str, account: Account | None, roster: Sequence[str]) -> models.
 
 
 def drops(fleet: Fleet) -> list[models.Dropped]:
-    rows = sorted(fleet.roll.drops.rows(), key=lambda row: -row[2])
+    rows = sorted(fleet.registry.drops.rows(), key=lambda row: -row[2])
     return [models.Dropped(sender=who, reason=reason, count=count) for who, reason, count in rows]
 
 
 def frame(fleet: Fleet) -> models.Frame:
     board = None
     if fleet.live is not None:
-        script = fleet.live.script
-        board = models.Board(
-            round=script.number,
-            robots=script.ids,
-            truth=script.truth,
-            disguised=[member.id for member in script.roster if member.disguised],
-            leanings=script.leanings,
-            interim=script.interim,
+        state = fleet.live.state
+        board = models.RoundView(
+            round=state.number,
+            robots=state.ids,
+            truth=state.truth,
+            disguised=[member.id for member in state.roster if member.disguised],
+            leanings=state.leanings,
+            interim=state.interim,
             progress=list(fleet.live.progress.points),
         )
     return models.Frame(
-        run=fleet.vault.run,
+        run=fleet.keystore.run,
         status=status(fleet),
         robots=robots(fleet),
         board=board,
@@ -144,26 +145,26 @@ def frame(fleet: Fleet) -> models.Frame:
 def _state(fleet: Fleet) -> models.State:
     if not fleet.link.is_connected:
         return "disconnected"
-    if fleet.planner.working_on is not None:
+    if fleet.calibrator.working_on is not None:
         return "calibrating"
-    if fleet.pace.paused:
+    if fleet.step_rate.paused:
         return "paused"
     return "running" if running(fleet) else "waiting"
 
 
 def _warnings(fleet: Fleet) -> list[str]:
-    scenario = fleet.setting.scenario
+    scenario = fleet.experiment.scenario
     warnings = [fleet.calibration_fault] if fleet.calibration_fault else []
     if not fleet.link.is_connected and fleet.link.fault:
         warnings.append(f"no connection to the broker at {fleet.broker.url}: {fleet.link.fault}")
-    online = [presence.identity.as_member() for presence in fleet.roll.online()]
+    online = [presence.identity.as_member() for presence in fleet.registry.online()]
     legitimate = sum(member.legitimate for member in online)
     if fleet.live is not None and legitimate < scenario.legitimate:
         warnings.append(
             f"legitimate robots online: {legitimate}, where {scenario.legitimate} were declared"
         )
     disguised = sum(member.disguised for member in online)
-    withstood = scenario.insiders if scenario.protocol == "sequential" else 0
+    withstood = scenario.insiders if descriptor_of(scenario.protocol).tolerates_insiders else 0
     if disguised > withstood:
         warnings.append(
             f"malicious robots that read as legitimate: {disguised}, where the guarantee"
@@ -175,20 +176,20 @@ def _warnings(fleet: Fleet) -> list[str]:
 def _sites(fleet: Fleet) -> dict[str, int]:
     if fleet.live is None:
         return {}
-    script = fleet.live.script
-    placed = zip(script.ids, script.world.sites, strict=True)
-    return {robot: site for robot, site in placed if fleet.roll.get(robot)}
+    state = fleet.live.state
+    placed = zip(state.ids, state.world.sites, strict=True)
+    return {robot: site for robot, site in placed if fleet.registry.get(robot)}
 
 
 def _verdicts_in_force(fleet: Fleet, subjects: Sequence[str]) -> list[str]:
     """A vector over `subjects` for each observer that is still in the fleet."""
     last, live = fleet.last_round, running(fleet)
     vectors = _aligned(last.vectors, last.robots, subjects) if last else {}
-    if live is not None and live.script.rules.protocol == "sequential":
-        for observer, new in _aligned(live.script.leanings, live.script.ids, subjects).items():
+    if live is not None and live.state.protocol.stops_by_itself:
+        for observer, new in _aligned(live.state.leanings, live.state.ids, subjects).items():
             pairs = zip(new, vectors.get(observer, new), strict=True)
             vectors[observer] = "".join(old if now == UNDECIDED else now for now, old in pairs)
-    return [vector for observer, vector in vectors.items() if fleet.roll.get(observer)]
+    return [vector for observer, vector in vectors.items() if fleet.registry.get(observer)]
 
 
 def _aligned(

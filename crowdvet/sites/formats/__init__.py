@@ -2,12 +2,12 @@
 
 import re
 
+from crowdvet.files.cursor import Cursor
 from crowdvet.files.documents import parse_json, parse_yaml
-from crowdvet.files.markup import parse_xml
-from crowdvet.files.parts import Part
 from crowdvet.files.text import TextFile
-from crowdvet.sites.draft import Draft
+from crowdvet.files.xml_tree import parse_xml
 from crowdvet.sites.formats import edge_list, graphml, lif, nav2, node_link, patrolling, rmf
+from crowdvet.sites.map_builder import MapBuilder
 
 _KNOWN = "Open-RMF, Nav2 GeoJSON, VDMA LIF, patrolling .graph, GraphML, node-link JSON, CSV edges"
 _HEAD_CHARACTERS = 8_192
@@ -19,24 +19,24 @@ _OTHER_GRAPH_LANGUAGES = re.compile(
 )
 
 
-def read_draft(file: TextFile, graph: int | None) -> Draft:
+def read_map_file(file: TextFile, graph: int | None) -> MapBuilder:
     head = file.text.lstrip()[:_HEAD_CHARACTERS]
     if _JSON.match(head) or _is_yaml(file.text, head):
-        document = Part(file, parse_json(file) if _JSON.match(head) else parse_yaml(file))
+        document = Cursor(file, parse_json(file) if _JSON.match(head) else parse_yaml(file))
         if rmf.is_building(document):
             return rmf.read_building(document, graph)
-        draft = _read_document(document)
+        builder = _read_document(document)
     elif _XML.match(head):
-        draft = graphml.read(file, parse_xml(file))
+        builder = graphml.read(file, parse_xml(file))
     elif patrolling.recognises(head):
-        draft = patrolling.read(file)
+        builder = patrolling.read(file)
     elif _OTHER_GRAPH_LANGUAGES.search(head):
         raise file.error(f"not in a map format that can be read ({_KNOWN})")
     else:
-        draft = edge_list.read(file)
+        builder = edge_list.read(file)
     if graph is not None:
         raise file.error("--graph is for an Open-RMF building, and this file is not one")
-    return draft
+    return builder
 
 
 def _is_yaml(text: str, head: str) -> bool:
@@ -46,7 +46,7 @@ def _is_yaml(text: str, head: str) -> bool:
     return sum(bool(_YAML_LINE.match(line)) for line in lines) > len(lines) * 2 / 3
 
 
-def _read_document(document: Part) -> Draft:
+def _read_document(document: Cursor) -> MapBuilder:
     if document.get("levels").value and not document.get("nodes"):
         return rmf.read_nav_graph(document)
     if document.get("features"):

@@ -9,7 +9,7 @@ from crowdvet import limits
 from crowdvet.files.tables import Form, Table
 from crowdvet.files.text import TextFile, quoted
 from crowdvet.files.values import Names, is_number, keyword
-from crowdvet.sites.draft import Draft, Vertex
+from crowdvet.sites.map_builder import MapBuilder, Vertex
 
 _KINDS = ("", "id", "node", "nodeid", "name", "site", "vertex", "station", "waypoint")
 _ENDS = [("source", "target"), ("from", "to")]
@@ -25,7 +25,7 @@ _LOOSE_ENDS = [
 Link = tuple[int, int, int]
 
 
-def read(file: TextFile) -> Draft:
+def read(file: TextFile) -> MapBuilder:
     # networkx writes a path's data after its ends.
     file.text = re.sub(r"(?m) \{('[^{\n]{0,400})?\}$", "", file.text)
     notes = list(file.notes)
@@ -35,16 +35,16 @@ def read(file: TextFile) -> Draft:
         file.notes[:] = notes
         table = Table(file, _form(_ENDS))
         names, paths = _paths(file, table)
-    draft = Draft(file)
+    builder = MapBuilder(file)
     if table.header is None:
-        paths = _check_bare_rows(draft, table, names, paths)
+        paths = _check_bare_rows(builder, table, names, paths)
     used = {end for path in paths for end in path[:2]}
     for index in sorted(used):
-        draft.add_vertex(index, Vertex(names[index]), table.first_line)
+        builder.add_vertex(index, Vertex(names[index]), table.first_line)
     directed = _says_directed(file, table)
     for start, end, line in paths:
-        draft.add_path(start, end, line, one_way=line in directed)
-    return draft
+        builder.add_path(start, end, line, one_way=line in directed)
+    return builder
 
 
 def _form(ends: list[tuple[str, str]]) -> Form:
@@ -70,8 +70,10 @@ def _header_names_sites(table: Table, names: list[str]) -> bool:
     return not set(table.header).isdisjoint(names + above)
 
 
-def _check_bare_rows(draft: Draft, table: Table, names: list[str], paths: list[Link]) -> list[Link]:
-    file, first, line = draft.file, table.first_cells, table.first_line
+def _check_bare_rows(
+    builder: MapBuilder, table: Table, names: list[str], paths: list[Link]
+) -> list[Link]:
+    file, first, line = builder.file, table.first_cells, table.first_line
     advice = "add a header that names the source and target columns"
     if len(first) > 2 and len(paths) == len(first) and set(first) <= {"0", "1", "0.0", "1.0"}:
         raise file.error("this looks like an adjacency matrix; give one path a row", line)
@@ -84,7 +86,7 @@ def _check_bare_rows(draft: Draft, table: Table, names: list[str], paths: list[L
     if len(first) > 2 and (table.separator == " " or first[2] in names) and not is_number(first[2]):
         raise file.error(f"not a map, or {quoted(first[2])} is a third site; {advice}", line)
     if apart:
-        draft.pieces_hint = f"If line {line} is a header, call its columns source and target. "
+        builder.pieces_hint = f"If line {line} is a header, call its columns source and target. "
     file.note(f"has no header; from line {line} on, a row's first two cells are taken as a path")
     return paths
 

@@ -7,10 +7,10 @@ Attribute types are ignored: only names and positions are wanted.
 import re
 
 from crowdvet import limits
-from crowdvet.files.markup import Element
 from crowdvet.files.text import TextFile, quoted
 from crowdvet.files.values import clean_name, is_number, number
-from crowdvet.sites.draft import Draft, Vertex, position_of
+from crowdvet.files.xml_tree import Element
+from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 from crowdvet.sites.site_map import Position
 
 _AXES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
@@ -19,16 +19,16 @@ _NAMES = ("label", "name", "maintext")
 _WANTED = {*_POINTS, *_NAMES, *(axis for axes in _AXES for axis in axes)}
 
 
-def read(file: TextFile, root: Element) -> Draft:
+def read(file: TextFile, root: Element) -> MapBuilder:
     if root.tag != "graphml":
         raise file.error(f"XML that starts with {quoted(root.tag)} is not GraphML", root.line)
-    draft = Draft(file)
+    builder = MapBuilder(file)
     meanings, defaults = _declarations(root)
     # Groups hold graphs of their own, and an edge may come before its nodes.
     elements = list(root.descendants(skipping="data"))
     for node in (element for element in elements if element.tag == "node"):
         key = clean_name(node.attributes.get("id", ""))
-        draft.add_vertex(key, _vertex(node, key, meanings, defaults), node.line)
+        builder.add_vertex(key, _vertex(node, key, meanings, defaults), node.line)
     directed = "false"
     for element in elements:
         given = element.attributes
@@ -38,10 +38,10 @@ def read(file: TextFile, root: Element) -> Draft:
             start = clean_name(given.get("source", given.get("vertex1", "")))
             end = clean_name(given.get("target", given.get("vertex2", "")))
             one_way = given.get("directed", given.get("isdirect", directed)).lower() == "true"
-            draft.add_path(start, end, element.line, one_way=one_way)
+            builder.add_path(start, end, element.line, one_way=one_way)
         elif element.tag in ("hyperedge", "locator", "include"):
             raise file.error(f"a <{element.tag}> cannot be read as sites and paths", element.line)
-    return draft
+    return builder
 
 
 def _declarations(root: Element) -> tuple[dict[str, str], dict[str, str]]:

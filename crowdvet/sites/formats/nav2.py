@@ -1,12 +1,12 @@
 """Nav2 route graphs. An edge joins the ids that it names, wherever its line is drawn."""
 
-from crowdvet.files.parts import Part
+from crowdvet.files.cursor import Cursor
 from crowdvet.files.text import counted
-from crowdvet.sites.draft import Draft, Vertex, position_of
+from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 
 
-def read(document: Part) -> Draft:
-    draft = Draft(document.file)
+def read(document: Cursor) -> MapBuilder:
+    builder = MapBuilder(document.file)
     edges, shapes = [], 0
     for feature in document.get("features").items():
         properties, geometry = feature.get("properties"), feature.get("geometry")
@@ -18,7 +18,7 @@ def read(document: Part) -> Draft:
             name = properties.get("metadata").get("name").text() or properties.get("name").text()
             point = geometry.get("coordinates")
             position = position_of(point.at(0).number(), point.at(1).number())
-            draft.add_vertex(key, Vertex(name or key, position), feature.where)
+            builder.add_vertex(key, Vertex(name or key, position), feature.where)
         elif kind in ("linestring", "multilinestring") or properties.get("startid", "endid"):
             edges.append(feature)
         else:
@@ -27,7 +27,7 @@ def read(document: Part) -> Draft:
         start, end = (edge.get("properties").get(key).text() for key in ("startid", "endid"))
         if not (start and end):
             raise edge.error("a line needs a startid and an endid to be an edge of a Nav2 route")
-        draft.add_path(start, end, edge.where, one_way=True)
+        builder.add_path(start, end, edge.where, one_way=True)
     if shapes:
         document.file.note(f"dropped {counted(shapes, 'feature')}, neither node nor edge")
-    return draft
+    return builder

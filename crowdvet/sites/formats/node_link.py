@@ -1,25 +1,25 @@
 """Node-link JSON, as networkx and d3 write it."""
 
-from crowdvet.files.parts import Part
-from crowdvet.sites.draft import Draft, Vertex, position_of
+from crowdvet.files.cursor import Cursor
+from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 from crowdvet.sites.site_map import Position
 
 
-def read(document: Part) -> Draft:
-    draft = Draft(document.file)
+def read(document: Cursor) -> MapBuilder:
+    builder = MapBuilder(document.file)
     nodes, links = document.get("nodes").items(), _links(document)
     ends = [(_end(link, "source", "from"), _end(link, "target", "to")) for link in links]
     keys = _keys(nodes, [end for pair in ends for end in pair])
     for key, node in zip(keys, nodes, strict=True):
         name = node.get("name", "label").text() or _own_id(node) or key
-        draft.add_vertex(key, Vertex(name, _position(node)), node.where)
+        builder.add_vertex(key, Vertex(name, _position(node)), node.where)
     one_way = document.get("directed").flag()
     for link, (start, end) in zip(links, ends, strict=True):
-        draft.add_path(start.text(), end.text(), link.where, one_way=one_way)
-    return draft
+        builder.add_path(start.text(), end.text(), link.where, one_way=one_way)
+    return builder
 
 
-def _links(document: Part) -> list[Part]:
+def _links(document: Cursor) -> list[Cursor]:
     links, edges = document.get("links"), document.get("edges")
     if not (links or edges):
         raise document.error("has nodes, but no list called links or edges")
@@ -28,7 +28,7 @@ def _links(document: Part) -> list[Part]:
     return links.items() or edges.items()
 
 
-def _end(link: Part, key: str, other_key: str) -> Part:
+def _end(link: Cursor, key: str, other_key: str) -> Cursor:
     if isinstance(link.value, list):
         return link.at(int(key == "target"))
     end = link.get(key, other_key)
@@ -36,11 +36,11 @@ def _end(link: Part, key: str, other_key: str) -> Part:
     return end.get("id", "index", "name") if isinstance(end.value, dict) else end
 
 
-def _own_id(node: Part) -> str:
+def _own_id(node: Cursor) -> str:
     return (node.get("id", "key") if isinstance(node.value, dict) else node).text()
 
 
-def _keys(nodes: list[Part], ends: list[Part]) -> list[str]:
+def _keys(nodes: list[Cursor], ends: list[Cursor]) -> list[str]:
     """What the links call each node: its id, its name, or its place in the list."""
     ids = [_own_id(node) for node in nodes]
     names = [node.get("name", "label").text() for node in nodes]
@@ -54,7 +54,7 @@ def _keys(nodes: list[Part], ends: list[Part]) -> list[str]:
     return ids if any(ids) else names
 
 
-def _position(node: Part) -> Position | None:
+def _position(node: Cursor) -> Position | None:
     point = node.get("pos", "position", "coords", "coordinates") or node
     x = point.get("x", "lon", "longitude") or point.at(0)
     y = point.get("y", "lat", "latitude") or point.at(1)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from crowdvet.files.text import TextFile, quoted
 from crowdvet.files.values import is_number, number
-from crowdvet.sites.draft import Draft, Vertex, position_of
+from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 
 _HEADER_WORDS = 6
 # The header, a vertex's four numbers and its first neighbour's id come before any word.
@@ -25,23 +25,23 @@ def recognises(head: str) -> bool:
     return alone and numbers >= _HEADER_WORDS and all(w.isdigit() for _, w in words[:3])
 
 
-def read(file: TextFile) -> Draft:
-    words, draft = _Words(file), Draft(file)
+def read(file: TextFile) -> MapBuilder:
+    words, builder = _Words(file), MapBuilder(file)
     count = words.whole("the number of vertices")
     _, _, scale, left, bottom = (words.number("a number of the header") for _ in range(5))
     paths = []
     for place in range(1, count + 1):
         vertex = words.whole(f"the id of vertex {place} of {count}")
         x, y = (words.number("a coordinate") * scale + offset for offset in (left, bottom))
-        draft.add_vertex(vertex, Vertex(str(vertex), position_of(x, y)), words.line)
+        builder.add_vertex(vertex, Vertex(str(vertex), position_of(x, y)), words.line)
         for _ in range(words.whole("a number of neighbours")):
             paths.append((vertex, words.whole("a neighbour's id"), words.line))
             words.compass()
             words.number("a cost")
     words.expect_end(count)
     for start, end, line in paths:
-        draft.add_path(start, end, line, one_way=True)
-    return draft
+        builder.add_path(start, end, line, one_way=True)
+    return builder
 
 
 def _words(text: str) -> Iterator[tuple[int, str]]:

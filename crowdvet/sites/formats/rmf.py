@@ -8,11 +8,11 @@ import itertools
 from typing import NamedTuple
 
 from crowdvet import limits
-from crowdvet.files.parts import Part
+from crowdvet.files.cursor import Cursor
 from crowdvet.files.text import counted
 from crowdvet.files.values import clean_name
-from crowdvet.sites.draft import Draft, Vertex, Where, position_of
 from crowdvet.sites.formats.rmf_geometry import Geometry, parameter, point_of
+from crowdvet.sites.map_builder import MapBuilder, Vertex, Where, position_of
 
 Key = tuple[str, int]
 
@@ -24,7 +24,7 @@ class _Lane(NamedTuple):
     one_way: bool
 
 
-def is_building(document: Part) -> bool:
+def is_building(document: Cursor) -> bool:
     """A building's vertex has a height third, where a nav graph's has its parameters."""
     levels = document.get("levels")
     if not isinstance(levels.value, dict):
@@ -33,8 +33,8 @@ def is_building(document: Part) -> bool:
     return any(vertex.at(2).number() is not None for vertex in firsts)
 
 
-def read_nav_graph(document: Part) -> Draft:
-    draft = Draft(document.file)
+def read_nav_graph(document: Cursor) -> MapBuilder:
+    builder = MapBuilder(document.file)
     lifts: dict[Key, str] = {}
     lanes = []
     for name, level in document.get("levels").entries().items():
@@ -42,16 +42,16 @@ def read_nav_graph(document: Part) -> Draft:
         for index, vertex in enumerate(vertices):
             position = position_of(vertex.at(0).number(), vertex.at(1).number())
             site = _site((name, index), vertex.at(2).get("name"), position)
-            draft.add_vertex((name, index), site, vertex.where)
+            builder.add_vertex((name, index), site, vertex.where)
             lifts[name, index] = vertex.at(2).get("lift").text()
         for lane in level.get("lanes").items():
             two_way = lane.at(2).get("is_bidirectional").flag()
             lanes.append(_lane(lane, name, len(vertices), one_way=not two_way))
-    _add_paths(draft, lanes, lifts)
-    return draft
+    _add_paths(builder, lanes, lifts)
+    return builder
 
 
-def read_building(document: Part, wanted: int | None) -> Draft:
+def read_building(document: Cursor, wanted: int | None) -> MapBuilder:
     levels = document.get("levels").entries()
     vertices = {name: level.get("vertices").items() for name, level in levels.items()}
     graphs: dict[int, list[_Lane]] = {}
@@ -65,7 +65,7 @@ def read_building(document: Part, wanted: int | None) -> Draft:
             lanes.append(_lane(lane, name, len(vertices[name]), one_way=one_way))
     lanes = _choose(document, graphs, wanted)
     used = _ends(lanes)
-    draft, geometry = Draft(document.file), Geometry(document)
+    builder, geometry = MapBuilder(document.file), Geometry(document)
     lifts: dict[Key, str] = {}
     points: dict[Key, complex] = {}
     for name, of_level in vertices.items():
@@ -76,7 +76,7 @@ def read_building(document: Part, wanted: int | None) -> Draft:
             if (drawn := point_of(vertex)) is not None:
                 points[key] = geometry.place(name, drawn)
                 position = position_of(points[key].real, points[key].imag)
-            draft.add_vertex(key, _site(key, vertex.at(3), position), vertex.where)
+            builder.add_vertex(key, _site(key, vertex.at(3), position), vertex.where)
             lifts[key] = parameter(vertex.at(4), "lift_cabin").text()
     if unused := sum(map(len, vertices.values())) - len(used):
         dropped = counted(unused, "vertex", "vertices")
@@ -85,11 +85,11 @@ def read_building(document: Part, wanted: int | None) -> Draft:
         found = counted(len(untagged), "vertex", "vertices")
         document.file.note(f"joined {found} with no lift_cabin tag to the lift that stands there")
         lifts |= untagged
-    _add_paths(draft, lanes, lifts)
-    return draft
+    _add_paths(builder, lanes, lifts)
+    return builder
 
 
-def _choose(document: Part, graphs: dict[int, list[_Lane]], wanted: int | None) -> list[_Lane]:
+def _choose(document: Cursor, graphs: dict[int, list[_Lane]], wanted: int | None) -> list[_Lane]:
     if not graphs:
         raise document.error("the building has no lanes for robots")
     sizes = {index: len(_ends(graphs[index])) for index in sorted(graphs)}
@@ -115,7 +115,7 @@ def _untagged_cabins(
     return {key: lift for key, lift in inside.items() if lift and (key[0], lift) not in served}
 
 
-def _lane(lane: Part, level: str, vertices: int, *, one_way: bool) -> _Lane:
+def _lane(lane: Cursor, level: str, vertices: int, *, one_way: bool) -> _Lane:
     start, end = lane.at(0).index(), lane.at(1).index()
     if start is None or end is None:
         raise lane.error("a lane should start with the numbers of two vertices")
@@ -128,18 +128,18 @@ def _ends(lanes: list[_Lane]) -> set[Key]:
     return {key for lane in lanes for key in (lane.start, lane.end)}
 
 
-def _site(key: Key, name: Part, position: tuple[float, float] | None) -> Vertex:
+def _site(key: Key, name: Cursor, position: tuple[float, float] | None) -> Vertex:
     level = clean_name(key[0][: limits.NAME_CHARACTERS_MAX])
     return Vertex(name.text() or f"{level}:{key[1]}", position, level)
 
 
-def _add_paths(draft: Draft, lanes: list[_Lane], lifts: dict[Key, str]) -> None:
+def _add_paths(builder: MapBuilder, lanes: list[_Lane], lifts: dict[Key, str]) -> None:
     for lane in lanes:
-        draft.add_path(lane.start, lane.end, lane.where, one_way=lane.one_way)
+        builder.add_path(lane.start, lane.end, lane.where, one_way=lane.one_way)
     cabins: dict[str, list[Key]] = {}
     for key, lift in lifts.items():
         if lift:
             cabins.setdefault(lift, []).append(key)
     for stops in cabins.values():
         for lower, upper in itertools.pairwise(stops):
-            draft.add_path(lower, upper, "lifts", one_way=False)
+            builder.add_path(lower, upper, "lifts", one_way=False)

@@ -8,26 +8,26 @@ scaling and shifting is `factor * point + shift`.
 import cmath
 from statistics import fmean
 
-from crowdvet.files.parts import Part
+from crowdvet.files.cursor import Cursor
 from crowdvet.files.values import clean_name
 
 _SHAFT_GAP_M = 0.05
 _LIFTS_MAX = 200
 
 
-def parameter(parameters: Part, name: str) -> Part:
+def parameter(parameters: Cursor, name: str) -> Cursor:
     """A building writes each parameter as [type code, value]."""
     found = parameters.get(name)
     return found.at(1) if isinstance(found.value, list) else found
 
 
-def point_of(part: Part) -> complex | None:
+def point_of(part: Cursor) -> complex | None:
     x, y = (part.get("x") or part.at(0)).number(), (part.get("y") or part.at(1)).number()
     return None if x is None or y is None or max(abs(x), abs(y)) > 1e12 else complex(x, y)
 
 
 class Geometry:
-    def __init__(self, building: Part) -> None:
+    def __init__(self, building: Cursor) -> None:
         levels = building.get("levels").entries()
         system = building.get("coordinate_system").text() or "reference_image"
         self._y_down = system in ("reference_image", "web_mercator")
@@ -69,7 +69,7 @@ class Geometry:
         return None
 
 
-def _metres_per_pixel(level: Part) -> float | None:
+def _metres_per_pixel(level: Cursor) -> float | None:
     scales = []
     vertices = level.get("vertices")
     for measurement in level.get("measurements").items():
@@ -80,7 +80,7 @@ def _metres_per_pixel(level: Part) -> float | None:
     return fmean(scales) if scales else None
 
 
-def _fiducials(level: Part) -> dict[str, complex]:
+def _fiducials(level: Cursor) -> dict[str, complex]:
     marks = {mark.at(2).text(): point_of(mark) for mark in level.get("fiducials").items()}
     return {name: point for name, point in marks.items() if point is not None}
 

@@ -1,0 +1,1 @@
+"""A malicious robot's code. A legitimate robot's process never imports it."""

@@ -1,0 +1,165 @@
+"""Who is let in, and under what id. A robot's nature comes from the secret that it proves."""
+
+import hmac
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from http import HTTPStatus
+
+from cryptography.exceptions import InvalidSignature
+from pydantic import ValidationError
+
+from crowdvet.net import enrolment
+from crowdvet.net.enrolment import (
+    Application,
+    AttackClaim,
+    EnrolmentReply,
+    EnrolmentRequest,
+    Welcome,
+)
+from crowdvet.net.envelope import signed_bytes
+from crowdvet.net.identity import public_hex, public_key
+from crowdvet_coordinator.membership.registry import Registry
+from crowdvet_coordinator.settings import CoordinatorSettings
+from crowdvet_coordinator.storage.authority import ROBOT_CERTIFICATE_LIFE
+from crowdvet_coordinator.storage.keystore import Keystore
+from crowdvet_coordinator.storage.store import Identity, Store
+
+ENROLMENTS_PER_S = 20
+ENROLMENT_BURST = 512
+
+
+class EnrolmentError(Exception):
+    def __init__(self, status: HTTPStatus, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+class Ids:
+    """The scenario's robots get the ids that the simulator gives them, in any order of arrival."""
+
+    def __init__(self, highest: int, roles: Sequence[str | None]) -> None:
+        self._highest = highest
+        self._reserved = dict(enumerate(roles, start=highest + 1))
+
+    def release_reserved(self) -> None:
+        self._reserved.clear()
+
+    def next_for(self, attack: str | None) -> int:
+        exact = (number for number, role in self._reserved.items() if role == attack)
+        alike = (number for number, role in self._reserved.items() if role and attack)
+        return next(exact, None) or next(alike, None) or max([self._highest, *self._reserved]) + 1
+
+    def use(self, number: int) -> None:
+        self._reserved.pop(number, None)
+        self._highest = max(self._highest, number)
+
+
+class Enroller:
+    def __init__(
+        self,
+        keystore: Keystore,
+        store: Store,
+        registry: Registry,
+        ids: Ids,
+        settings: CoordinatorSettings,
+        broker_url: str,
+    ) -> None:
+        self._keystore = keystore
+        self._store = store
+        self._registry = registry
+        self._ids = ids
+        self._settings = settings
+        self._broker_url = broker_url
+        # For each secret, when its recent enrolments will have been paid off.
+        self._busy_until = {True: 0.0, False: 0.0}
+
+    def enrol(self, request: EnrolmentRequest) -> EnrolmentReply:
+        secret = self._proven_secret(request)
+        legitimate = secret == self._keystore.fleet_secret
+        self._pay(legitimate)
+        application = _signed_application(request)
+        identity = self._identify(application, legitimate)
+        if not self._registry.enter(identity):
+            quota = self._registry.quota(legitimate=legitimate)
+            raise EnrolmentError(
+                HTTPStatus.TOO_MANY_REQUESTS, f"this secret's quota of {quota} robots is used up"
+            )
+        self._ids.use(identity.number)
+        welcome = self._welcome(identity).model_dump_json()
+        proof = enrolment.welcome_proof(secret, request.proof, welcome)
+        return EnrolmentReply(welcome=welcome, proof=proof)
+
+    def _proven_secret(self, request: EnrolmentRequest) -> str:
+        for secret in (self._keystore.fleet_secret, self._keystore.intruder_secret):
+            expected = enrolment.application_proof(secret, request.application)
+            if hmac.compare_digest(expected, request.proof):
+                return secret
+        raise EnrolmentError(HTTPStatus.FORBIDDEN, "its secret is not one of this fleet's")
+
+    def _pay(self, legitimate: bool) -> None:
+        now = time.monotonic()
+        busy_until = max(self._busy_until[legitimate], now) + 1 / ENROLMENTS_PER_S
+        if busy_until - now > ENROLMENT_BURST / ENROLMENTS_PER_S:
+            raise EnrolmentError(
+                HTTPStatus.TOO_MANY_REQUESTS, f"past the limit of {ENROLMENTS_PER_S} a second"
+            )
+        self._busy_until[legitimate] = busy_until
+
+    def _identify(self, application: Application, legitimate: bool) -> Identity:
+        known = self._store.identity_with(application.public_key)
+        if known is not None and known.legitimate != legitimate:
+            raise EnrolmentError(HTTPStatus.FORBIDDEN, "its key enrolled with the other secret")
+        if legitimate and application.attacks:
+            raise EnrolmentError(HTTPStatus.FORBIDDEN, "an attack needs the intruders' secret")
+        claim = None if legitimate else self._deal(application.attacks, known)
+        attack = claim.name if claim else None
+        identity = known or Identity(self._ids.next_for(attack), application.public_key)
+        return replace(
+            identity,
+            attack=attack,
+            disguised_rounds=claim.disguised_rounds if claim else 0,
+            one_body=claim.one_body if claim else False,
+            rounds_served=identity.rounds_served if identity.attack == attack else 0,
+            session=identity.session + 1,
+        )
+
+    def _deal(self, claims: Sequence[AttackClaim], known: Identity | None) -> AttackClaim:
+        """The attack that the robot had before; else the least used, which deals them in turn."""
+        claims = claims or [AttackClaim(name=enrolment.DEFAULT_ATTACK)]
+        used = Counter(presence.identity.attack for presence in self._registry)
+        shares = Counter(claim.name for claim in claims)
+        before = (claim for claim in claims if known and claim.name == known.attack)
+        claim = next(before, None) or min(claims, key=lambda c: used[c.name] / shares[c.name])
+        if claim.disguised_rounds and not self._settings.disguises:
+            raise EnrolmentError(HTTPStatus.FORBIDDEN, "this fleet allows no disguised intruders")
+        return claim
+
+    def _welcome(self, identity: Identity) -> Welcome:
+        authority, key = self._keystore.authority, public_key(identity.public_key)
+        return Welcome(
+            id=identity.id,
+            run=self._keystore.run,
+            session=identity.session,
+            coordinator_key=public_hex(self._keystore.key),
+            broker=self._broker_url,
+            mutual_tls=self._settings.mutual_tls,
+            certificate=authority.certify_client(identity.id, key, ROBOT_CERTIFICATE_LIFE).decode(),
+            authority=authority.pem,
+            attack=identity.attack,
+        )
+
+
+def _signed_application(request: EnrolmentRequest) -> Application:
+    try:
+        application = Application.model_validate_json(request.application)
+        content = signed_bytes(enrolment.ENROL_KIND, request.application.encode())
+        public_key(application.public_key).verify(bytes.fromhex(request.signature), content)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        where = ".".join(["application", *map(str, problem["loc"])])
+        raise EnrolmentError(HTTPStatus.BAD_REQUEST, f"{where}: {problem['msg']}") from None
+    except InvalidSignature:
+        raise EnrolmentError(HTTPStatus.FORBIDDEN, "the signature is not by its key") from None
+    return application

@@ -1,0 +1,145 @@
+"""Which robots are here now.
+
+A robot is online from its hello until its silence or its goodbye. Each carries a mark, (session,
+connection, beat), that only rises, so an old will or a replayed hello changes nothing.
+"""
+
+import math
+import re
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+from crowdvet.limits import LIVE_ROBOTS_MAX
+from crowdvet.net.drops import DropTally
+from crowdvet.net.envelope import RejectedError
+from crowdvet.net.identity import public_key
+from crowdvet.net.messages import SILENCE_S, Bye, Hello
+from crowdvet.scenario import Scenario
+from crowdvet_coordinator.membership.step_timeout import Lateness
+from crowdvet_coordinator.storage.store import Identity, Store
+
+FORGET_AFTER_S = 120.0
+_ID = re.compile(r"r([1-9][0-9]{0,8})")
+
+
+@dataclass
+class Presence:
+    identity: Identity
+    key: Ed25519PublicKey
+    online: bool = False
+    mark: tuple[float, ...] = (0, 0, 0)
+    silent_s: float = 0.0
+    lateness: Lateness = field(default_factory=Lateness)
+    last_told_at: float = 0.0
+    allowance: float = 20.0
+    """How many more of its messages will be looked at."""
+
+
+class Registry:
+    def __init__(self, store: Store, scenario: Scenario) -> None:
+        self._store = store
+        self._present: dict[str, Presence] = {}
+        self.drops = DropTally()
+        self.last_arrival_at = -math.inf
+        intruders = min(LIVE_ROBOTS_MAX // 2, LIVE_ROBOTS_MAX - scenario.legitimate)
+        intruders = max(intruders, scenario.malicious)
+        self._quotas = {False: intruders, True: LIVE_ROBOTS_MAX - intruders}
+
+    def __iter__(self) -> Iterator[Presence]:
+        return iter(sorted(self._present.values(), key=lambda presence: presence.identity.number))
+
+    def get(self, robot: str) -> Presence | None:
+        return self._present.get(robot)
+
+    def online(self) -> list[Presence]:
+        return [presence for presence in self if presence.online]
+
+    def quota(self, *, legitimate: bool) -> int:
+        return self._quotas[legitimate]
+
+    def free_places(self, *, legitimate: bool) -> int:
+        taken = [p for p in self if p.identity.legitimate == legitimate and not _is_lost(p)]
+        return self._quotas[legitimate] - len(taken)
+
+    def recall(self, robot: str) -> Presence | None:
+        """A robot that is here, or one that enrolled before this coordinator started."""
+        if presence := self._present.get(robot):
+            return presence
+        found = _ID.fullmatch(robot)
+        identity = self._store.identity_numbered(int(found[1])) if found else None
+        return Presence(identity, public_key(identity.public_key)) if identity else None
+
+    def enter(self, identity: Identity) -> bool:
+        """Take a robot that has just enrolled, if its secret's quota allows."""
+        presence = self.get(identity.id) or Presence(identity, public_key(identity.public_key))
+        if not self._make_room(presence):
+            return False
+        self._store.save_identity(identity, self._present)
+        presence.identity, presence.silent_s = identity, 0.0
+        presence.mark = (identity.session, 0, 0)
+        self._present[identity.id] = presence
+        self.last_arrival_at = time.monotonic()
+        return True
+
+    def take_hello(self, presence: Presence, hello: Hello) -> bool:
+        """Returns whether the robot is on a new connection, and so may have missed something."""
+        mark = (hello.session, hello.connection, hello.beat)
+        if hello.session != presence.identity.session:
+            raise RejectedError("stale")
+        if mark <= presence.mark:
+            raise RejectedError("replayed")
+        if not self._make_room(presence):
+            raise RejectedError("flood")
+        reconnected = mark[:2] != presence.mark[:2] or not presence.online
+        if not presence.online:
+            self.last_arrival_at = time.monotonic()
+        presence.mark, presence.online, presence.silent_s = mark, True, 0.0
+        self._present[hello.sender] = presence
+        # An intruder's count of what others did is worth nothing.
+        for drop in hello.drops if presence.identity.legitimate else ():
+            self.drops.add(drop.sender if self.get(drop.sender) else None, drop.reason, drop.count)
+        return reconnected
+
+    def take_bye(self, presence: Presence, bye: Bye) -> None:
+        if bye.session != presence.identity.session or bye.sender not in self._present:
+            return
+        if bye.leaving:
+            self._forget(presence)
+        elif (bye.session, bye.connection) >= presence.mark[:2]:
+            presence.mark, presence.online = (bye.session, bye.connection, math.inf), False
+
+    def listen_for(self, seconds: float) -> None:
+        """Let this much time count as silence. None counts while nobody could be heard."""
+        for presence in self:
+            presence.silent_s += seconds
+            presence.online &= presence.silent_s < SILENCE_S
+            if presence.silent_s >= FORGET_AFTER_S:
+                self._forget(presence)
+
+    def _make_room(self, presence: Presence) -> bool:
+        if presence.identity.id in self._present:
+            return True
+        legitimate = presence.identity.legitimate
+        alike = [other for other in self if other.identity.legitimate == legitimate]
+        if len(alike) < self._quotas[legitimate]:
+            return True
+        lost = max(filter(_is_lost, alike), key=lambda other: other.silent_s, default=None)
+        if lost is not None:
+            self._forget(lost)
+        return lost is not None
+
+    def _forget(self, presence: Presence) -> None:
+        presence.online = False
+        del self._present[presence.identity.id]
+        self.drops.forget(presence.identity.id)
+        # From now on whatever it signed is stale, until it enrols again.
+        presence.identity.session += 1
+        self._store.save_identity(presence.identity, self._present)
+
+
+def _is_lost(presence: Presence) -> bool:
+    """Offline, and not just on its way from enrolment to the broker."""
+    return not presence.online and (presence.silent_s >= SILENCE_S or presence.mark[2] > 0)

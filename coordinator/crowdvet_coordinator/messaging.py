@@ -1,0 +1,93 @@
+"""The coordinator's side of the broker. The cheap checks come before the signature."""
+
+import time
+from collections.abc import Callable
+
+from crowdvet.net.envelope import RejectedError, by_kind, seal, unwrap
+from crowdvet.net.link import Transport
+from crowdvet.net.messages import (
+    OUTBOX_BYTES_MAX,
+    REPORT_BYTES_MAX,
+    Account,
+    Ack,
+    Answer,
+    Briefing,
+    Bye,
+    FromRobot,
+    Hello,
+    ToRobot,
+)
+from crowdvet.net.topics import Topics, writer_of
+from crowdvet_coordinator.membership.registry import Presence, Registry
+from crowdvet_coordinator.storage.keystore import Keystore
+
+# A robot may reply twice to each thing that it is asked, and add ten a second of its own.
+REPLIES_MAX = 2
+UNASKED_PER_S = 10
+ALLOWANCE_MAX = 1024
+_FROM_ROBOTS: dict[str, type[FromRobot]] = by_kind(Answer, Account, Hello, Bye)
+
+
+class Messenger:
+    def __init__(
+        self,
+        transport: Transport,
+        keystore: Keystore,
+        registry: Registry,
+        deliver: Callable[[Presence, FromRobot], None],
+        *,
+        broker_vouches: bool,
+    ) -> None:
+        self.run = keystore.run
+        self._transport = transport
+        self._key = keystore.key
+        self._topics = Topics(keystore.run)
+        self._registry = registry
+        self._deliver = deliver
+        self._broker_vouches = broker_vouches
+        transport.follow([self._topics.outbox("+")])
+
+    def send(self, presence: Presence, message: ToRobot) -> None:
+        presence.last_told_at = time.monotonic()
+        if not isinstance(message, Ack | Briefing):  # A robot can call those forth by itself.
+            presence.allowance = min(presence.allowance + REPLIES_MAX, ALLOWANCE_MAX)
+        self._transport.send(self._topics.inbox(message.to), seal(message, self._key))
+
+    def refill(self, seconds: float) -> None:
+        for presence in self._registry:
+            presence.allowance = min(presence.allowance + UNASKED_PER_S * seconds, ALLOWANCE_MAX)
+
+    def will(self) -> None:
+        """The robots notice its silence."""
+
+    def connected(self) -> None:
+        """Whatever went unanswered is sent again by whoever waits for it."""
+
+    def receive(self, topic: str, payload: bytes) -> None:
+        writer = writer_of(topic)
+        presence = self._registry.recall(writer)
+        try:
+            if presence is None:
+                raise RejectedError("forged")
+            self._deliver(presence, self._open(presence, payload))
+        except RejectedError as rejection:
+            is_sure = self._broker_vouches and self._registry.get(writer) is not None
+            self._registry.drops.add(writer if is_sure else None, rejection.reason)
+
+    def _open(self, presence: Presence, payload: bytes) -> FromRobot:
+        # Without the broker's word for the writer, a forger could spend another's allowance.
+        if self._broker_vouches:
+            if presence.allowance < 1:
+                raise RejectedError("flood")
+            presence.allowance -= 1
+        envelope = unwrap(payload, OUTBOX_BYTES_MAX)
+        if envelope.kind not in _FROM_ROBOTS:
+            raise RejectedError("malformed")
+        may_be_long = envelope.kind in (Account.kind, Hello.kind) and presence.identity.legitimate
+        if len(payload) > REPORT_BYTES_MAX and not may_be_long:
+            raise RejectedError("oversized")
+        envelope.verify(presence.key)
+        message = envelope.parse(_FROM_ROBOTS)
+        if (message.run, message.sender) != (self.run, presence.identity.id):
+            raise RejectedError("replayed")
+        return message

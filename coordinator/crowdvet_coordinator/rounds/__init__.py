@@ -1,0 +1,1 @@
+"""One round's state, its step loop and rate, and the order of the rounds."""

@@ -1,0 +1,36 @@
+"""The planner's child process: a setting on standard input, a calibration or a cause out."""
+
+import os
+import pickle
+import sys
+import threading
+
+
+def main() -> None:
+    # A user's own sensor may print, and must not garble the reply.
+    reply = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+    sys.path[:] = pickle.load(sys.stdin.buffer)
+    experiment, robots = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+    from crowdvet.errors import InputError
+    from crowdvet.planning.windows import assurance_for
+    from crowdvet_coordinator.storage.store import AssuredRules
+
+    with reply:
+        try:
+            rules, assurance = assurance_for(experiment, robots)
+        except InputError as error:
+            reply.write(str(error))
+        else:
+            reply.write(AssuredRules(rules=rules, assurance=assurance).model_dump_json())
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,1 +1,0 @@
-"""Offline work: the paper's bounds, the simulators, calibration, sweeps and figures."""

@@ -1,0 +1,1 @@
+"""Vetting a recorded log of readings."""

@@ -1,0 +1,1 @@
+"""Offline rounds: the stepwise definition, the compiled kernels, trials and trace replay."""

@@ -1,0 +1,195 @@
+"""An experiment, a roster and the rules, as the flat arrays that kernels read."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crowdvet.protocol.descriptor import descriptor_of
+from crowdvet.protocol.rules import Rules
+from crowdvet.sites.site_map import SiteMap
+from crowdvet.world.attacks import shy_quota
+from crowdvet.world.experiment import Experiment
+from crowdvet.world.roster import Member, bodies_of
+from crowdvet.world.sensors import Sensor, reading_levels
+from crowdvet.world.steering import EVEN_CHANCE
+
+Array = NDArray[Any]
+
+# A verdict, as a kernel holds it, and the character of each in a vector.
+DISTRUST, TRUST, OPEN = 0, 1, 2
+VERDICT_CHARACTERS = b"01?"
+
+# What a robot reports, and how it moves.
+OWN_VERDICTS, LIES, FRAMES, ALTERNATES, TOSSES, SILENT, TRUTHFUL = range(7)
+WALKS, STALKS, HIDES, SHIES = range(4)
+_MODES = {
+    None: (OWN_VERDICTS, WALKS),
+    "liar": (LIES, WALKS),
+    "framer": (FRAMES, WALKS),
+    "two-faced": (ALTERNATES, WALKS),
+    "random": (TOSSES, WALKS),
+    "mute": (SILENT, WALKS),
+    "stalker": (LIES, STALKS),
+    "shy": (LIES, SHIES),
+    "hider": (LIES, HIDES),
+    "sybil": (LIES, WALKS),
+    "insider": (LIES, WALKS),
+    "sleeper": (LIES, WALKS),
+}
+
+
+class Inputs(NamedTuple):
+    """What stays the same from trial to trial. Robot k of the roster has the number k + 1."""
+
+    first_exit: Array
+    """Site s has the exits from `first_exit[s]` up to `first_exit[s + 1]`. The last is itself."""
+    exits: Array
+    arrival_chance: Array
+    """For each exit, the chance that a walker at its far end is here one step later."""
+    legitimate: Array
+    """The places of the legitimate robots. A row of a kernel's tables belongs to each."""
+    steering: Array
+    """The places of the robots that choose their moves."""
+    truth: Array
+    looks: Array
+    """1 for each robot that sensors read as legitimate."""
+    bodies: Array
+    report_modes: Array
+    move_modes: Array
+    value_of_level: Array
+    """By looks and level, a reading as an index into `values`. This keeps the table in cache."""
+    values: Array
+    cancelled: Array
+    """Set its one entry to make every kernel return early."""
+    seed: int
+    last_step: int
+    last_reading_step: int
+    min_readings: int
+    shy_quota: int
+    loss_bar: int
+    delay: int
+
+
+class Positions(NamedTuple):
+    """Where the robots are, and what the steering ones remember. Each thread has its own."""
+
+    sites: Array
+    """The last few steps, each in row `step & (rows - 1)`: a late report needs them."""
+    crowds: Array
+    """For the same steps, the set of robots at each site."""
+    read_by: Array
+    sought: Array
+    """For each robot that steers, the set of robots that it wants to meet."""
+    at_quota: Array
+    """Those that have read a shy robot just often enough."""
+    avoided: Array
+    """Those that have read it more often; for a hider, all."""
+    occupied: Array
+    """The sites that have a legitimate robot."""
+    worth_at: Array
+    wanted: Array
+    first_move: Array
+    queue: Array
+    chosen: Array
+    """By move mode and site, the move that a stalker or a hider there has already worked out."""
+
+
+def build_inputs(
+    experiment: Experiment, rules: Rules, roster: Sequence[Member], seed: int
+) -> Inputs:
+    report_modes, move_modes = np.array(
+        [_MODES[member.attack] for member in roster], np.uint8
+    ).T.copy()
+    report_modes[[member.attack == "sleeper" and member.disguised for member in roster]] = TRUTHFUL
+    truth = np.array([member.legitimate for member in roster], np.uint8)
+    window = rules.window if descriptor_of(rules.protocol).windows else None
+    first_exit, exits, arrival_chance = _exits_of(experiment.site_map)
+    value_of_level, values = _readings_of(experiment.sensor)
+    return Inputs(
+        first_exit=first_exit,
+        exits=exits,
+        arrival_chance=arrival_chance,
+        legitimate=np.flatnonzero(truth).astype(np.uint32),
+        steering=np.flatnonzero(move_modes).astype(np.uint32),
+        truth=truth,
+        looks=np.array([member.legitimate or member.disguised for member in roster], np.uint8),
+        bodies=np.array(bodies_of(roster), np.uint32),
+        report_modes=report_modes,
+        move_modes=move_modes,
+        value_of_level=value_of_level,
+        values=values,
+        cancelled=np.zeros(1, np.uint8),
+        seed=seed,
+        last_step=rules.last_step,
+        last_reading_step=window or rules.last_step,
+        min_readings=rules.min_readings,
+        shy_quota=shy_quota(rules, len(roster)),
+        loss_bar=math.ceil(experiment.scenario.loss * 2**32),
+        delay=experiment.scenario.delay,
+    )
+
+
+def words_for(robots: int) -> int:
+    return (robots + 63) // 64
+
+
+def new_positions(inputs: Inputs) -> Positions:
+    robots, sites = len(inputs.truth), len(inputs.first_exit) - 1
+    steps_kept = 2 << inputs.delay.bit_length()
+    sets = (len(inputs.steering), words_for(robots))
+    return Positions(
+        sites=np.zeros((steps_kept, robots), np.uint32),
+        crowds=np.zeros((steps_kept, sites, words_for(robots)), np.uint64),
+        read_by=np.zeros((len(inputs.steering), robots), np.int32),
+        sought=np.zeros(sets, np.uint64),
+        at_quota=np.zeros(sets, np.uint64),
+        avoided=np.zeros(sets, np.uint64),
+        occupied=np.zeros(sites + 1, np.uint32),
+        worth_at=np.zeros(sites, np.int64),
+        wanted=np.zeros(sites, np.uint8),
+        first_move=np.full(sites, -1, np.int32),
+        queue=np.zeros(sites, np.uint32),
+        chosen=np.zeros((SHIES + 1, sites), np.int32),
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _exits_of(site_map: SiteMap) -> tuple[Array, Array, Array]:
+    neighbours = site_map.neighbours
+    pairs = [(site, other) for site, others in enumerate(neighbours) for other in (*others, site)]
+    chances = [EVEN_CHANCE // (1 if far == near else len(neighbours[far])) for near, far in pairs]
+    return (
+        np.cumsum([0, *(len(others) + 1 for others in neighbours)]).astype(np.uint32),
+        np.array([far for _, far in pairs], np.uint32),
+        np.array(chances, np.int64),
+    )
+
+
+def _readings_of(sensor: Sensor) -> tuple[Array, Array]:
+    return _index_levels(_Same(sensor))
+
+
+class _Same:
+    """A key for one very object: a user's sensor need not be hashable."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self.sensor = sensor
+
+    def __hash__(self) -> int:
+        return id(self.sensor)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.sensor is self.sensor
+
+
+@functools.lru_cache(maxsize=4)
+def _index_levels(key: _Same) -> tuple[Array, Array]:
+    distinct = [np.unique(levels, return_inverse=True) for levels in reading_levels(key.sensor)]
+    values = np.zeros((2, max(len(found) for found, _ in distinct)))
+    for row, (found, _) in zip(values, distinct, strict=True):
+        row[: len(found)] = found
+    return np.array([indices for _, indices in distinct], np.uint16), values

@@ -1,0 +1,1 @@
+"""Many rounds at once: simulations, sweeps and the paper's figures."""
