@@ -177,6 +177,17 @@ class RoundView(BaseModel):
     """Step, false trust, false distrust, undecided."""
 
 
+class ProtocolTraits(BaseModel):
+    """As much of a protocol's descriptor as the dashboard needs."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    windows: tuple[Phase, ...]
+    stops_by_itself: bool
+    has_share_phase: bool
+    uses_reports: bool
+
+
 class Frame(BaseModel):
     """All that the dashboard draws. It is the dashboard's own, and may change with it."""
 
@@ -185,6 +196,7 @@ class Frame(BaseModel):
     robots: list[Robot]
     board: RoundView | None
     drops: list[Dropped]
+    protocols: dict[str, ProtocolTraits]
     attacks: tuple[str, ...] = ATTACK_NAMES
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from crowdvet.net.messages import Account
-from crowdvet.protocol.descriptor import descriptor_of
+from crowdvet.protocol.descriptor import PROTOCOLS, descriptor_of
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
 from crowdvet.sites.layout import positions_for
 from crowdvet_coordinator.api import models
@@ -139,6 +139,7 @@ def frame(fleet: Fleet) -> models.Frame:
         robots=robots(fleet),
         board=board,
         drops=drops(fleet),
+        protocols={name: models.ProtocolTraits.model_validate(p) for name, p in PROTOCOLS.items()},
     )
 
 
