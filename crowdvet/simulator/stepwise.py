@@ -19,8 +19,15 @@ from crowdvet.world.scoring import Round, score_round
 
 
 class StepwiseRound:
-    def __init__(self, experiment: Experiment, rules: Rules, roster: Sequence[Member], number: int):
-        self.world = World(experiment, roster, number)
+    def __init__(
+        self,
+        experiment: Experiment,
+        rules: Rules,
+        roster: Sequence[Member],
+        number: int,
+        secret: str | None = None,
+    ):
+        self.world = World(experiment, roster, number, secret)
         self._rules = rules
         self._faulty = bool(experiment.scenario.loss or experiment.scenario.delay)
         self._ids = [member.id for member in roster]
@@ -73,12 +80,16 @@ class StepwiseRound:
 
 
 def play_round(
-    experiment: Experiment, rules: Rules, number: int = 1, roster: Sequence[Member] | None = None
+    experiment: Experiment,
+    rules: Rules,
+    number: int = 1,
+    roster: Sequence[Member] | None = None,
+    secret: str | None = None,
 ) -> Round:
     """Round `number` of a fleet with this roster, or with the scenario's own team."""
     roster = roster or experiment.roster(number)
     started = time.perf_counter()
-    current_round = StepwiseRound(experiment, rules, roster, number)
+    current_round = StepwiseRound(experiment, rules, roster, number, secret)
     while not current_round.done:
         current_round.play_step()
     return score_round(
@@ -89,4 +100,5 @@ def play_round(
         seed=experiment.scenario.seed,
         steps=current_round.world.step,
         seconds=time.perf_counter() - started,
+        secret=secret,
     )

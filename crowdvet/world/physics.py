@@ -9,13 +9,19 @@ from collections.abc import Mapping, Sequence
 from crowdvet.protocol.rules import Rules
 from crowdvet.world.attack import Intel
 from crowdvet.world.experiment import Experiment
-from crowdvet.world.rng import LEVEL_BITS, LEVELS, Stream, below, fold, pair, stream_key
+from crowdvet.world.rng import LEVEL_BITS, LEVELS, RoundRng, Stream, below, pair
 from crowdvet.world.roster import Member, bodies_of, truth_of
 from crowdvet.world.sensors import reading_levels
 
 
 class World:
-    def __init__(self, experiment: Experiment, roster: Sequence[Member], round_number: int) -> None:
+    def __init__(
+        self,
+        experiment: Experiment,
+        roster: Sequence[Member],
+        round_number: int,
+        secret: str | None = None,
+    ) -> None:
         self._scenario = experiment.scenario
         self._neighbours = experiment.site_map.neighbours
         self._roster = roster
@@ -23,10 +29,10 @@ class World:
         self._bodies = bodies_of(roster)
         levels = reading_levels(experiment.sensor)
         self._levels = [levels[member.legitimate or member.disguised] for member in roster]
-        self._keys = {s: stream_key(self._scenario.seed, round_number, s) for s in Stream}
+        self._rng = RoundRng(self._scenario.seed, round_number, secret)
         self.step = 0
-        start = fold(self._keys[Stream.WALK], 0)
-        self.sites = [below(fold(start, body), len(self._neighbours)) for body in self._bodies]
+        start = self._rng.at(Stream.WALK, 0)
+        self.sites = [below(start(body), len(self._neighbours)) for body in self._bodies]
         self.next_sites = self._lazy_walk()
 
     def advance(self, moves: Mapping[int, int]) -> None:
@@ -51,22 +57,22 @@ class World:
 
     def readings(self) -> list[dict[int, float]]:
         """For each robot, what it reads of each of its neighbours in this step."""
-        key = fold(self._keys[Stream.READING], self.step)
+        draw = self._rng.at(Stream.READING, self.step)
         numbers, levels = self._numbers, self._levels
         readings: list[dict[int, float]] = [{} for _ in numbers]
         for crowd in self.crowds().values():
             for place, first in enumerate(crowd):
                 for second in crowd[place + 1 :]:
                     # One draw has bits enough for both directions.
-                    bits = fold(key, pair(numbers[first], numbers[second]))
+                    bits = draw(pair(numbers[first], numbers[second]))
                     readings[first][second] = levels[second][bits % LEVELS]
                     readings[second][first] = levels[first][(bits >> LEVEL_BITS) % LEVELS]
         return readings
 
     def lag(self, sender: int, receiver: int) -> int | None:
         """How many steps late this step's report arrives, or None if it is lost."""
-        key = fold(self._keys[Stream.LINK], self.step)
-        bits = fold(key, pair(self._numbers[sender], self._numbers[receiver]))
+        draw = self._rng.at(Stream.LINK, self.step)
+        bits = draw(pair(self._numbers[sender], self._numbers[receiver]))
         if bits % 2**32 < self._scenario.loss * 2**32:
             return None
         return below(bits, self._scenario.delay + 1)
@@ -78,15 +84,15 @@ class World:
             truth=truth_of(self._roster),
             neighbours=self._neighbours,
             rules=rules,
-            seed=fold(self._keys[Stream.ATTACK], member.number) >> 11,  # Exact in JSON.
+            seed=self._rng.attack_seed(member.number),
             disguised=member.disguised,
         )
 
     def _lazy_walk(self) -> list[int]:
         """Stay with probability 1/2, else go to a uniform other neighbour, if there is one."""
-        key = fold(self._keys[Stream.WALK], self.step + 1)
+        draw = self._rng.at(Stream.WALK, self.step + 1)
         targets = []
         for site, body in zip(self.sites, self._bodies, strict=True):
-            bits, others = fold(key, body), self._neighbours[site]
+            bits, others = draw(body), self._neighbours[site]
             targets.append(others[below(bits, len(others))] if bits & 1 and others else site)
         return targets

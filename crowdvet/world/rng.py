@@ -1,11 +1,18 @@
 """Randomness as a function of (seed, round, step, robots), never of timing or of order.
 
-Nothing here is secret or for security. The mixer is SplitMix64's finaliser, which is cheap
-enough for the batch simulator to repeat bit for bit.
+With a seed, the mixer is SplitMix64's finaliser, which the kernels repeat bit for bit. It can be
+inverted, so whoever sees some draws can work out the rest. A live round that must not be foreseen
+has a secret instead, and each of its draws is a keyed BLAKE2b hash.
 """
 
+import hashlib
+import secrets
+import struct
+from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 
+SECRET_BYTES = 16
 MASK = 2**64 - 1
 GOLDEN = 0x9E3779B97F4A7C15
 LEVEL_BITS = 16
@@ -43,3 +50,35 @@ def below(bits: int, bound: int) -> int:
 def pair(first: int, second: int) -> int:
     """Two robot numbers as one value to fold."""
     return first << 32 | second
+
+
+def new_secret() -> str:
+    return secrets.token_hex(SECRET_BYTES)
+
+
+class RoundRng:
+    """All the randomness of one round: from its secret if it has one, else from the seed."""
+
+    def __init__(self, seed: int, round_number: int, secret: str | None = None) -> None:
+        self._keys = {stream: stream_key(seed, round_number, stream) for stream in Stream}
+        self._secret = None if secret is None else bytes.fromhex(secret)
+
+    def at(self, stream: Stream, step: int) -> Callable[[int], int]:
+        """This step's draws: 64 bits for each robot's number, or each pair."""
+        if self._secret is None:
+            return partial(fold, fold(self._keys[stream], step))
+        keyed = hashlib.blake2b(struct.pack(">QQ", stream, step), key=self._secret, digest_size=8)
+
+        def draw(value: int) -> int:
+            state = keyed.copy()
+            state.update(value.to_bytes(8))
+            return int.from_bytes(state.digest())
+
+        return draw
+
+    def attack_seed(self, robot_number: int) -> int:
+        if self._secret is None:
+            bits = fold(self._keys[Stream.ATTACK], robot_number)
+        else:
+            bits = self.at(Stream.ATTACK, 0)(robot_number)
+        return bits >> 11  # Exact in JSON.

@@ -46,6 +46,11 @@ class RoundSummary(BaseModel):
         default=0, description="Reports that were sent but did not reach a legitimate neighbour."
     )
     cut_short: str | None = Field(default=None, description="Why the round did not reach its end.")
+    secret: str | None = Field(
+        default=None,
+        pattern=r"^[0-9a-f]{32}$",
+        description="What drew the moves and readings. Null if `seed` did.",
+    )
 
 
 class Round(RoundSummary):
@@ -85,6 +90,7 @@ def score_round(
     seed: int,
     steps: int,
     seconds: float,
+    secret: str | None = None,
 ) -> Round:
     legitimate = [member.id for member in roster if member.legitimate]
     given = {robot: vectors[robot] for robot in legitimate if robot in vectors}
@@ -109,6 +115,7 @@ def score_round(
         attacks={member.id: member.attack for member in roster if member.attack},
         disguised=[member.id for member in roster if member.disguised],
         missing=missing,
+        secret=secret,
     )
 
 
