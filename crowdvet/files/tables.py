@@ -7,7 +7,7 @@ blank, or is skipped with a note: a row that does not fit is an error, never lef
 import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from crowdvet.files.rows import SPACES, Rows, lines_of, row_batches, split, trimmed
 from crowdvet.files.text import TextFile, counted, quoted
@@ -28,6 +28,10 @@ class Form:
     """Each column that is needed, in the order of a file with no header, and its other names."""
     fits: Callable[[list[str]], bool]
     """Whether a row with enough cells could be data, in a file with no header."""
+    optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Columns that are read if the header names them."""
+    instead: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For a needed column, the columns that may together stand in for it."""
 
 
 class Table:
@@ -39,6 +43,8 @@ class Table:
         self._sample = list(itertools.islice(filled, _SAMPLE_LINES))
         self.header: list[str] | None = None
         """The names that the file gives to the needed columns, if it has a header."""
+        self.columns = list(form.columns)
+        """What each cell of a row that is given out holds."""
         self._places = list(range(len(form.columns)))
         self.separator, self.first_line, self.first_cells = self._header() or self._first_row()
         self.above = [line for n, line in self._sample if n < self.first_line]
@@ -92,7 +98,11 @@ class Table:
                 below = self._sample[place + 1 : place + 2]
                 if separator == SPACES and any(len(t.split()) != len(cells) for _, t in below):
                     continue
-                self._places = list(found.values())
+                words = list(map(keyword, cells))
+                for column, others in self._form.optional.items():
+                    if name := next((name for name in (column, *others) if name in words), None):
+                        found[column] = words.index(name)
+                self.columns, self._places = list(found), list(found.values())
                 self.header = [cells[place] for place in self._places]
                 return separator, line, cells
         return None
@@ -104,8 +114,12 @@ class Table:
         for column, others in self._form.columns.items():
             if name := next((name for name in (column, *others) if name in words), None):
                 found[column] = words.index(name)
+        for column, group in self._form.instead.items():
+            alone = len(found) == len(self._form.columns) - 1 and column not in found
+            if alone and all(keyword(name) in words for name in group):
+                found |= {name: words.index(keyword(name)) for name in group}
         twice = [place for place in found.values() if words.count(words[place]) > 1]
-        if twice and len(found) == len(self._form.columns):
+        if twice and len(found) >= len(self._form.columns):
             raise self._file.error(f"two columns are called {quoted(cells[twice[0]])}", line)
         return found
 
@@ -154,7 +168,7 @@ class Table:
             cause = f"{len(cells)} cells where line {self.first_line} has {width}"
             hint = "; put a decimal comma in quotes" if self.separator == "," else ""
             raise self._file.error(cause + hint * cells[-1].isdigit(), line)
-        for column, place in zip(self._form.columns, self._places, strict=True):
+        for column, place in zip(self.columns, self._places, strict=True):
             if place >= len(cells) or not cells[place]:
                 raise self._file.error(f"the {column} is missing", line)
         return cells + [""] * (width - len(cells))

@@ -68,6 +68,29 @@ def _reading(text: str, file: TextFile, line: int) -> float:
     return value
 
 
+def numbers(cells: Sequence[str], column: str, file: TextFile, lines: Sequence[int]) -> list[float]:
+    """Finite numbers of any size."""
+    try:
+        return list(map(number, cells))
+    except ValueError:
+        line, cell = next(row for row in zip(lines, cells, strict=True) if not is_number(row[1]))
+        raise file.error(f"the {column} {quoted(cell)} is not a number", line) from None
+
+
+class Labels:
+    """Numbers the labels of encounters, of which there may be one for each row."""
+
+    def __init__(self, file: TextFile) -> None:
+        self._file = file
+        self._numbers: dict[str, int] = {}
+
+    def indices(self, cells: Sequence[str], lines: Sequence[int]) -> list[int]:
+        labels, known = list(map(str.strip, cells)), self._numbers
+        if "" in labels:
+            raise self._file.error("the encounter is missing", lines[labels.index("")])
+        return [known.setdefault(label, len(known)) for label in labels]
+
+
 class Names:
     """Numbers the names in a table's cells, in the order of their first use."""
 

@@ -1,4 +1,4 @@
-"""A file of labelled readings (`truth,value`), and what it says about epsilon."""
+"""Labelled readings (`truth,value`, and perhaps `encounter`), and what they say about epsilon."""
 
 import math
 from array import array
@@ -11,13 +11,14 @@ from typing import NamedTuple
 from crowdvet import limits
 from crowdvet.files.tables import Form, Table
 from crowdvet.files.text import counted, open_text, quoted
-from crowdvet.files.values import is_number, keyword, number, sensor_values
+from crowdvet.files.values import Labels, is_number, keyword, number, sensor_values
 
 _LEGITIMATE = ("legitimate", "legit", "honest", "benign", "genuine", "good", "true", "yes")
 _MALICIOUS = ("malicious", "illegitimate", "spoofed", "attacker", "bad", "false", "no")
 _FORM = Form(
     {"truth": ("label", "class", "groundtruth"), "value": ("reading", "score", "alpha")},
     fits=lambda cells: len(cells) == 2 and is_number(cells[1].rstrip("%")),
+    optional={"encounter": ("encounterid",)},
 )
 # Two means, each with a two-sided interval: four ways to be wrong share the 5%.
 _STANDARD_ERRORS = NormalDist().inv_cdf(1 - 0.05 / 4)
@@ -31,10 +32,25 @@ class LabelledReadings:
     legitimate: Sequence[float]
     malicious: Sequence[float]
     notes: tuple[str, ...] = ()
+    legitimate_encounters: Sequence[Sequence[float]] | None = None
+    """The same readings by encounter, all in the file's order. None without that column."""
+    malicious_encounters: Sequence[Sequence[float]] | None = None
+
+    def samples(self) -> tuple[Sequence[float], Sequence[float]]:
+        """The legitimate and the malicious values that count as independent: each encounter's
+        mean, so that a long encounter weighs no more than a short one, or else every row."""
+        if self.legitimate_encounters is None or self.malicious_encounters is None:
+            return self.legitimate, self.malicious
+        legitimate, malicious = self.legitimate_encounters, self.malicious_encounters
+        return list(map(fmean, legitimate)), list(map(fmean, malicious))
+
+    @property
+    def sample_name(self) -> str:
+        return "reading" if self.legitimate_encounters is None else "encounter"
 
 
 class Estimate(NamedTuple):
-    """Epsilon, with an interval that holds it about 95% of the time if rows are independent."""
+    """Epsilon, with an interval that holds it about 95% of the time if samples are independent."""
 
     epsilon: float
     low: float
@@ -45,27 +61,35 @@ def read_labelled(path: Path) -> LabelledReadings:
     file = open_text(path, limits.SENSOR_FILE_BYTES_MAX)
     legitimate, malicious = array("d"), array("d")
     natures: dict[str, bool | None] = {}
-    for lines, (truths, cells) in Table(file, _FORM).batches():
-        for line, truth, value in zip(
-            lines, truths, sensor_values(cells, file, lines), strict=True
-        ):
+    labels = Labels(file)
+    encounters: tuple[dict[int, list[float]], ...] = ({}, {})
+    for lines, (truths, cells, *labelled) in Table(file, _FORM).batches():
+        values = sensor_values(cells, file, lines)
+        for line, truth, value in zip(lines, truths, values, strict=True):
             if truth not in natures:
                 natures[truth] = _is_legitimate(truth)
             if natures[truth] is None:
                 cause = f"the truth {quoted(truth)} should be legitimate or malicious (or 1 or 0)"
                 raise file.error(cause, line)
             (legitimate if natures[truth] else malicious).append(value)
+        if labelled:
+            for truth, label, value in zip(
+                truths, labels.indices(labelled[0], lines), values, strict=True
+            ):
+                encounters[bool(natures[truth])].setdefault(label, []).append(value)
     if not (legitimate and malicious):
         absent = "malicious" if legitimate else "legitimate"
         raise file.error(f"has no {absent} rows; a sensor needs readings of both kinds")
-    return LabelledReadings(path.name, legitimate, malicious, tuple(file.notes))
+    grouped = (list(encounters[nature].values()) or None for nature in (True, False))
+    return LabelledReadings(path.name, legitimate, malicious, tuple(file.notes), *grouped)
 
 
 def estimate_epsilon(readings: LabelledReadings) -> Estimate:
     """The smaller of the two means' distances from 1/2. It is negative on the wrong side."""
+    legitimate, malicious = readings.samples()
     sides = [
-        (fmean(readings.legitimate) - 0.5, _margin(readings.legitimate)),
-        (0.5 - fmean(readings.malicious), _margin(readings.malicious)),
+        (fmean(legitimate) - 0.5, _margin(legitimate)),
+        (0.5 - fmean(malicious), _margin(malicious)),
     ]
     return Estimate(
         epsilon=min(distance for distance, _ in sides),
@@ -77,11 +101,11 @@ def estimate_epsilon(readings: LabelledReadings) -> Estimate:
 def describe(readings: LabelledReadings, epsilon: float) -> tuple[str, ...]:
     """The estimate, and a warning for each way in which the readings undo the guarantees."""
     found = estimate_epsilon(readings)
+    legitimate, malicious = readings.samples()
     summary = (
         f"epsilon is about {found.epsilon:.3f} (95% interval {found.low:.3f} to {found.high:.3f}), "
-        f"from {len(readings.legitimate):,} legitimate readings of mean "
-        f"{fmean(readings.legitimate):.3f} and {len(readings.malicious):,} malicious of mean "
-        f"{fmean(readings.malicious):.3f}"
+        f"from {len(legitimate):,} legitimate {readings.sample_name}s of mean "
+        f"{fmean(legitimate):.3f} and {len(malicious):,} malicious of mean {fmean(malicious):.3f}"
     )
     remarks = [summary, *_against_epsilon(readings, found, epsilon), *_against_rows(readings)]
     return readings.notes + tuple(f"{readings.source}: {remark}" for remark in remarks)
@@ -89,7 +113,8 @@ def describe(readings: LabelledReadings, epsilon: float) -> tuple[str, ...]:
 
 def _against_epsilon(readings: LabelledReadings, found: Estimate, epsilon: float) -> list[str]:
     if found.epsilon <= 0:
-        swapped = fmean(readings.legitimate) < 0.5 < fmean(readings.malicious)
+        legitimate, malicious = readings.samples()
+        swapped = fmean(legitimate) < 0.5 < fmean(malicious)
         return [
             "warning: the readings break the paper's assumption that the legitimate mean is above "
             "1/2 and the malicious mean below it, so no window is long enough; "
@@ -118,17 +143,17 @@ def _against_epsilon(readings: LabelledReadings, found: Estimate, epsilon: float
 
 
 def _against_rows(readings: LabelledReadings) -> list[str]:
-    warnings = []
-    for nature, values in (("legitimate", readings.legitimate), ("malicious", readings.malicious)):
+    warnings, sample = [], readings.sample_name
+    for nature, values in zip(("legitimate", "malicious"), readings.samples(), strict=True):
         if len(values) < _FEW_ROWS:
-            rows = counted(len(values), f"{nature} reading")
+            rows = counted(len(values), f"{nature} {sample}")
             warnings.append(f"warning: only {rows}; resampling so few hides a sensor's rare errors")
         elif (likeness := _likeness_to_next(values)) > max(
             _CORRELATION_MAX, 3 / len(values) ** 0.5
         ):
             warnings.append(
-                f"warning: each {nature} reading is like the one before (correlation "
-                f"{likeness:.2f}); if the rows are in time order, readings are not independent as "
+                f"warning: each {nature} {sample} is like the one before (correlation "
+                f"{likeness:.2f}); if the rows are in time order, {sample}s are not independent as "
                 "the paper assumes, and results here are too hopeful"
             )
     return warnings
