@@ -12,10 +12,15 @@ LOG_WEAK_OPINION_BAR = math.log(WEAK_OPINION_ODDS)
 _EPSILON_MAX = 0.49
 
 
+def odds_of(epsilon: float) -> float:
+    """p / q: the most by which one reading multiplies the evidence."""
+    margin = min(epsilon, _EPSILON_MAX)
+    return (0.5 + margin) / (0.5 - margin)
+
+
 def log_factors(value: float, epsilon: float) -> tuple[float, float]:
     """What one reading adds to the log evidence for its subject, and against it."""
-    margin = min(epsilon, _EPSILON_MAX)
-    odds = (0.5 + margin) / (0.5 - margin)
+    odds = odds_of(epsilon)
     return (
         math.log(value * odds + (1 - value) / odds),
         math.log(value / odds + (1 - value) * odds),

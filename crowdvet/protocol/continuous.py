@@ -1,0 +1,359 @@
+"""The protocol without rounds: no clock, no roster and no end. docs/continuous.md has the proof."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass
+from typing import Any, Literal, NamedTuple
+
+from crowdvet.protocol.continuous_opinion import Opinion, Record, strong_bar
+from crowdvet.protocol.rules import Rules
+
+Verdict = Literal["trusted", "distrusted", "undecided"]
+Report = Mapping[str, int]
+
+STATE_FORMAT = 1
+NAME_CHARACTERS_MAX = 200
+REPORT_VALUE_MAX = 255
+
+
+class MalformedReportError(ValueError):
+    """A peer sent something that is no report. Nothing has changed."""
+
+
+class Change(NamedTuple):
+    subject: str
+    verdict: Verdict
+    basis: str
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Why one robot thinks what it does of one subject."""
+
+    subject: str
+    verdict: Verdict
+    basis: str
+    readings: int
+    mean: float | None
+    opinion: str
+    evidence_for: float
+    evidence_against: float
+    doubt: float
+    bar: float
+    said: dict[str, str]
+    """The opinion of each other robot whose report counts."""
+    witnesses: tuple[str, ...]
+    """Those of `said` that are witnesses."""
+
+
+@dataclass(slots=True)
+class _Tally:
+    votes_for: int = 0
+    votes_against: int = 0
+    doubts: int = 0
+    vouchers: int = 0
+    accusers: int = 0
+
+    def count(self, opinion: int, witness: bool, sign: int) -> None:
+        self.votes_for += sign * (opinion >= Opinion.GOOD)
+        self.votes_against += sign * (opinion in (Opinion.STRONGLY_BAD, Opinion.BAD))
+        self.doubts += sign * (opinion == Opinion.DOUBTFUL)
+        self.vouchers += sign * (witness and opinion == Opinion.STRONGLY_GOOD)
+        self.accusers += sign * (witness and opinion == Opinion.STRONGLY_BAD)
+
+
+_NO_TALLY = _Tally()
+
+
+class TrustTable:
+    """One robot's evidence on the others, the reports that it has heard, and its verdicts.
+
+    Every method that takes something in returns the changes of verdict that it caused, and does
+    work at most linear in `names_max`. It holds evidence on at most `names_max` robots and at most
+    one report from each of them. Only the robot's own readings add a name to the evidence.
+
+    `ordinal` says that this robot was the fleet's `ordinal`-th identity. Past `fleet_size` it
+    raises the robot's bar, which keeps the guarantee in a fleet that outgrows its declared size.
+    """
+
+    def __init__(
+        self,
+        me: str,
+        *,
+        fleet_size: int,
+        epsilon: float = 0.25,
+        delta: float = 0.1,
+        insiders: int = 1,
+        ordinal: int = 1,
+    ) -> None:
+        Rules(window=1, epsilon=epsilon, delta=delta, insiders=insiders)  # Checks the ranges.
+        if fleet_size < 1 or ordinal < 1:
+            raise ValueError("the fleet's size and a robot's ordinal are at least 1")
+        self.me = _checked_name(me)
+        self.fleet_size = fleet_size
+        self.epsilon = epsilon
+        self.delta = delta
+        self.insiders = insiders
+        self.names_max = max(4 * fleet_size, 256)
+        self.revision = 0
+        """Rises whenever `report` changes."""
+        self.readings_refused = 0
+        """Readings of new names that found the table full."""
+        self._size = max(fleet_size, ordinal)
+        self._ranks_given = 0
+        self._records: dict[str, Record] = {}
+        self._opinions: dict[str, int] = {}
+        self._heard: dict[str, dict[str, int]] = {}
+        self._tallies: dict[str, _Tally] = {}
+        self._verdicts: dict[str, Verdict] = {}
+        self._excluded: set[str] = set()
+
+    def observe(self, subject: str, value: float) -> list[Change]:
+        """Take one counted reading: near 1 if the subject seems legitimate, near 0 if not."""
+        if not 0.0 <= value <= 1.0:
+            raise ValueError(f"a reading is between 0 and 1, not {value!r}")
+        if subject == self.me or subject in self._excluded:
+            return []
+        if subject not in self._records and not self._admit(_checked_name(subject)):
+            self.readings_refused += 1
+            return []
+        record = self._records[subject]
+        bar = self._bar(record.rank)
+        record.add(value, self.epsilon, bar)
+        return self._set_opinion(subject, record.opinion(bar))
+
+    def hear(self, sender: str, report: Report) -> list[Change]:
+        """Replace the sender's report. The caller has made sure that it is the sender's newest."""
+        checked = self.check_report(report)
+        if not self.wants(sender):
+            return []
+        checked.pop(sender, None)  # Nobody votes on itself.
+        checked.pop(self.me, None)
+        return self._replace(sender, checked)
+
+    def drop_report(self, sender: str) -> list[Change]:
+        """Stop counting the sender's report, because it has expired."""
+        return self._replace(sender, {})
+
+    def forget(self, name: str) -> list[Change]:
+        """Delete the evidence on a robot and its report, and lift its exclusion."""
+        self._excluded.discard(name)
+        return self._delete(name)
+
+    def exclude(self, name: str) -> list[Change]:
+        """Distrust a robot whatever is read or said of it, because it was revoked."""
+        if name == self.me:
+            return []
+        self._excluded.add(name)
+        return self._delete(name)
+
+    @property
+    def report(self) -> dict[str, int]:
+        """What to tell the others. The values are from 1 to `REPORT_VALUE_MAX`."""
+        return dict(self._opinions)
+
+    def check_report(self, report: object) -> dict[str, int]:
+        """A copy of a peer's report, or `MalformedReportError`."""
+        if not isinstance(report, Mapping):
+            raise MalformedReportError("a report maps names to opinions")
+        if len(report) > self.names_max:
+            raise MalformedReportError(f"a report has at most {self.names_max} names")
+        for name, value in report.items():
+            if type(name) is not str or not 0 < len(name) <= NAME_CHARACTERS_MAX:
+                raise MalformedReportError(f"a name has 1 to {NAME_CHARACTERS_MAX} characters")
+            if type(value) is not int or not 0 < value <= Opinion.STRONGLY_GOOD:
+                raise MalformedReportError(f"the report has no valid opinion of {name!r}")
+        return dict(report)
+
+    def wants(self, sender: str) -> bool:
+        """Whether `hear` would keep a report from this sender."""
+        return sender in self._records and self._opinions.get(sender) != Opinion.STRONGLY_BAD
+
+    def verdict(self, subject: str) -> Verdict:
+        return "trusted" if subject == self.me else self._verdicts.get(subject, "undecided")
+
+    def verdicts(self) -> list[Change]:
+        """Every verdict on another robot that is not `undecided`, by name."""
+        return [self._judge(subject) for subject in sorted(self._verdicts)]
+
+    def explain(self, subject: str) -> Explanation:
+        record = self._records.get(subject) or Record(self._ranks_given + 1)
+        said = {
+            sender: Opinion(report[subject]).text
+            for sender, report in sorted(self._heard.items())
+            if subject in report and self._opinions.get(sender, 0) >= Opinion.GOOD
+        }
+        return Explanation(
+            *self._judge(subject),
+            readings=record.readings,
+            mean=record.total / record.readings if record.readings else None,
+            opinion=Opinion(self._opinions.get(subject, 0)).text,
+            evidence_for=record.in_favour,
+            evidence_against=record.against,
+            doubt=record.doubt,
+            bar=self._bar(record.rank),
+            said=said,
+            witnesses=tuple(k for k in said if self._opinions[k] == Opinion.STRONGLY_GOOD),
+        )
+
+    @property
+    def identities(self) -> int:
+        """How many identities this robot knows the fleet to have had, itself included."""
+        return max(self._ranks_given + 1, self._size if self._size > self.fleet_size else 0)
+
+    @property
+    def outgrown(self) -> bool:
+        """Whether that is more than declared. The bound is then 3 delta / N: tell the user."""
+        return self.identities > self.fleet_size
+
+    def save(self) -> dict[str, Any]:
+        """The robot's own evidence, as data for JSON. Reports and exclusions are left out."""
+        return {
+            "format": STATE_FORMAT,
+            "me": self.me,
+            "epsilon": self.epsilon,
+            "ranks_given": self._ranks_given,
+            "records": {name: list(astuple(record)) for name, record in self._records.items()},
+        }
+
+    def restore(self, saved: object) -> list[Change]:
+        """Take what `save` gave, before any reading. On `ValueError` nothing has changed."""
+        if self._ranks_given:
+            raise ValueError("evidence can be restored only before the first reading")
+        self._ranks_given, records = self._parse(saved)
+        for name, record in records.items():
+            if name not in self._excluded:
+                self._records[name] = record
+                self._set_opinion(name, record.opinion(self._bar(record.rank)))
+        return [change for change in self.verdicts() if change.subject in self._records]
+
+    def _parse(self, saved: Any) -> tuple[int, dict[str, Record]]:
+        if not isinstance(saved, Mapping) or saved.get("format") != STATE_FORMAT:
+            raise ValueError(f"this is no saved evidence of format {STATE_FORMAT}")
+        try:
+            me, epsilon, ranks = saved["me"], float(saved["epsilon"]), saved["ranks_given"]
+            records = {_checked_name(k): Record(*row) for k, row in saved["records"].items()}
+            sound = type(ranks) is int and len({r.rank for r in records.values()}) == len(records)
+            sound = sound and 0 <= ranks < 2**53 and all(_sound(r, ranks) for r in records.values())
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
+            sound = False
+        if not sound:
+            raise ValueError("the saved evidence is damaged")
+        if me != self.me:
+            raise ValueError(f"the saved evidence belongs to {me!r}, not to {self.me!r}")
+        # A smaller margin assumes less of the sensor, so evidence gathered under it stays valid.
+        if not epsilon <= self.epsilon:
+            raise ValueError(
+                f"the saved evidence assumes epsilon {epsilon:g}, "
+                f"and proves nothing for a sensor with {self.epsilon:g}"
+            )
+        if len(records) > self.names_max:
+            raise ValueError(
+                f"the saved evidence is on {len(records)} robots, "
+                f"too many for a fleet of {self.fleet_size}"
+            )
+        return ranks, records
+
+    def _bar(self, rank: int) -> float:
+        return strong_bar(max(self._size, rank + 1), self.delta)
+
+    def _admit(self, subject: str) -> bool:
+        if len(self._records) >= self.names_max:
+            # Only a robot without an opinion makes way, so a flood of names pardons nobody.
+            blank = (name for name in self._records if name not in self._opinions)
+            least = min(blank, key=lambda name: self._records[name].readings, default=None)
+            if least is None:
+                return False
+            self._delete(least)
+        self._ranks_given += 1
+        self._records[subject] = Record(self._ranks_given)
+        return True
+
+    def _delete(self, name: str) -> list[Change]:
+        changes = self._set_opinion(name, Opinion.NONE) or self._settle([name])
+        self._records.pop(name, None)
+        self._heard.pop(name, None)
+        return changes
+
+    def _set_opinion(self, subject: str, opinion: int) -> list[Change]:
+        old = self._opinions.get(subject, 0)
+        if opinion == old:
+            return []
+        report = self._heard.get(subject, {})
+        self._count(report, old, -1)
+        self._count(report, opinion, 1)
+        self._count({subject: old}, Opinion.GOOD, -1)
+        self._count({subject: opinion}, Opinion.GOOD, 1)
+        if opinion:
+            self._opinions[subject] = int(opinion)
+        else:
+            del self._opinions[subject]
+        if opinion == Opinion.STRONGLY_BAD:
+            self._heard.pop(subject, None)
+        self.revision += 1
+        return self._settle([subject, *report])
+
+    def _replace(self, sender: str, report: dict[str, int]) -> list[Change]:
+        old = self._heard.pop(sender, {})
+        if report:
+            self._heard[sender] = report
+        gone = {name: value for name, value in old.items() if report.get(name) != value}
+        come = {name: value for name, value in report.items() if old.get(name) != value}
+        standing = self._opinions.get(sender, 0)
+        self._count(gone, standing, -1)
+        self._count(come, standing, 1)
+        return self._settle(gone | come)
+
+    def _count(self, report: Report, standing: int, sign: int) -> None:
+        if standing < Opinion.GOOD:
+            return
+        for subject, opinion in report.items():
+            tally = self._tallies.setdefault(subject, _Tally())
+            tally.count(opinion, standing == Opinion.STRONGLY_GOOD, sign)
+            if tally == _NO_TALLY:
+                del self._tallies[subject]
+
+    def _settle(self, subjects: Iterable[str]) -> list[Change]:
+        changes = []
+        for subject in subjects:
+            judged = self._judge(subject)
+            if judged.verdict != self.verdict(subject):
+                changes.append(judged)
+                self._verdicts[subject] = judged.verdict
+                if judged.verdict == "undecided":
+                    del self._verdicts[subject]
+        return changes
+
+    def _judge(self, subject: str) -> Change:
+        if subject == self.me:
+            return Change(subject, "trusted", "self")
+        if subject in self._excluded:
+            return Change(subject, "distrusted", "revoked")
+        own, tally = self._opinions.get(subject), self._tallies.get(subject, _NO_TALLY)
+        vouched = own == Opinion.STRONGLY_GOOD or tally.vouchers > self.insiders
+        accused = own == Opinion.STRONGLY_BAD or tally.accusers > self.insiders
+        if vouched and tally.votes_for > tally.votes_against + tally.doubts:
+            return Change(
+                subject, "trusted", "readings" if own == Opinion.STRONGLY_GOOD else "word"
+            )
+        if accused and tally.votes_against > tally.votes_for:
+            return Change(
+                subject, "distrusted", "readings" if own == Opinion.STRONGLY_BAD else "word"
+            )
+        return Change(subject, "undecided", "disputed" if vouched or accused else "undecided")
+
+
+def _checked_name(name: str) -> str:
+    if not isinstance(name, str) or not 0 < len(name) <= NAME_CHARACTERS_MAX:
+        raise ValueError(f"a robot's name is text of 1 to {NAME_CHARACTERS_MAX} characters")
+    return name
+
+
+def _sound(record: Record, ranks_given: int) -> bool:
+    rank, readings, *numbers = astuple(record)
+    return (
+        type(rank) is type(readings) is int
+        and 0 < rank <= ranks_given
+        and 0 < readings < 2**53
+        and all(math.isfinite(number) and number >= 0 for number in numbers)
+    )
