@@ -17,7 +17,7 @@ from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import Scenario
 from crowdvet.simulator.machine import source_digest, worker_count
 from crowdvet.world.experiment import Experiment
-from crowdvet.world.sensors import reading_levels
+from crowdvet.world.sensors import reading_levels, recorded_encounters
 
 if TYPE_CHECKING:
     from crowdvet.planning.bounds import Bound
@@ -27,12 +27,17 @@ METHOD_VERSION = 1
 _METHOD_SOURCES = (
     *("planning/bounds.py", "planning/windows.py", "planning/calibration/*.py"),
     *("simulator/cost.py", "simulator/kernels/*.py"),
-    *("world/attacks.py", "world/rng.py", "world/steering.py"),
+    *("world/attacks.py", "world/rng.py", "world/sensors.py", "world/steering.py"),
 )
 _SCENARIO_KEYS = {
     *("protocol", "window", "min_readings", "epsilon", "delta"),
     *("insiders", "max_steps", "loss", "delay"),
 }
+_NOT_INDEPENDENT = (
+    "Nothing is promised: {proof} needs independent readings, and this sensor repeats its errors "
+    "for as long as two robots stay together. --protocol continuous allows for that, and so does "
+    "a calibrated window."
+)
 _REMEMBERED_MAX = 256
 _calibrations: dict[str, "Calibration"] = {}
 _calibrations_lock = threading.Lock()
@@ -50,7 +55,10 @@ def assurance_for(
     scenario = experiment.scenario
     protocol = descriptor_of(scenario.protocol)
     if protocol.stops_by_itself:
-        return _rules(scenario, None, None), self_stopping_basis(scenario, robots)
+        basis = self_stopping_basis(scenario, robots)
+        if not proof_covers_sensor(experiment):
+            basis = _NOT_INDEPENDENT.format(proof=f"the proof of {protocol.name}")
+        return _rules(scenario, None, None), basis
     if isinstance(scenario.window, int):
         basis = "The window was given as a number, so no failure probability is claimed for it."
         return _rules(scenario, scenario.window, None), basis
@@ -71,6 +79,7 @@ def calibration_key(experiment: Experiment, robots: int) -> str:
     facts = (
         source_digest(*_METHOD_SOURCES),
         experiment.site_map.fingerprint,
+        recorded_encounters(experiment.sensor),
         experiment.scenario.model_dump(include=_SCENARIO_KEYS),
         _declared(experiment, robots),
         robots,
@@ -109,6 +118,8 @@ def theory_for(experiment: Experiment, robots: int) -> tuple["Bound", str]:
         bound = individual_bound(times, robots, epsilon, delta)
     else:
         bound = dcv_bound(times, robots, _declared(experiment, robots), epsilon, delta)
+    if not proof_covers_sensor(experiment):
+        return bound, _NOT_INDEPENDENT.format(proof=f"the paper's Theorem {theorem}")
     basis = (
         f"Proved (the paper's Theorem {theorem}): against any attack in its model, a round fails "
         f"with probability at most delta/N = {delta / robots:.2g}"
@@ -118,6 +129,12 @@ def theory_for(experiment: Experiment, robots: int) -> tuple["Bound", str]:
     if not times.exact:
         basis += "; but this map's walk times are only estimates"
     return bound, basis + "."
+
+
+def proof_covers_sensor(experiment: Experiment) -> bool:
+    """False if the protocol would take readings for independent that are known not to be."""
+    protocol = descriptor_of(experiment.scenario.protocol)
+    return protocol.counts_encounters or recorded_encounters(experiment.sensor) is None
 
 
 def self_stopping_basis(scenario: Scenario, robots: int) -> str:

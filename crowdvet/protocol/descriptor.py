@@ -19,6 +19,8 @@ class Descriptor:
     """The phases of a round, each one window long. With none, the protocol stops by itself."""
     tolerates_insiders: bool = False
     """Whether its guarantee holds with up to `Rules.insiders` insiders, and not only with none."""
+    counts_encounters: bool = False
+    """Whether it is given only the first reading of each encounter, and not every reading."""
     theorem: int | None = None
     """The theorem of the paper that bounds its window."""
     basis: str = "Nothing is proved of this protocol."

@@ -1,4 +1,4 @@
-"""One round over encounters that are given, played by the state machines that live robots run.
+"""One round over contacts that are given, played by the state machines that live robots run.
 
 A recording is mostly idle time, so a robot is only stepped when something happens to it. That
 changes no verdict: a protocol that stops by itself does nothing in an idle step, and with windows
@@ -19,8 +19,9 @@ from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import MalformedVectorError
 
-Encounter = tuple[int, int, int, float]
-"""A step, an observer, its subject and the reading. The observer also hears the subject."""
+Contact = tuple[int, int, int, float | None]
+"""A step, an observer, its subject and the reading, which is None if it does not count. The
+observer also hears the subject."""
 ReportSource = Callable[[int, int], str | None]
 """What a robot that does not run the protocol reports, given the robot and the step."""
 Lag = Callable[[int, int, int], int | None]
@@ -60,25 +61,26 @@ class RecordedRound:
         self._last_heard: list[dict[int, str]] = [{} for _ in robots]
         self._in_flight: list[tuple[int, int, _Report]] = []
 
-    def play(self, encounters: Iterable[Encounter]) -> None:
-        """Play the whole round. Encounters come in the order of their steps, and only for
+    def play(self, contacts: Iterable[Contact]) -> None:
+        """Play the whole round. Contacts come in the order of their steps, and only for
         observers that run the protocol."""
         last_step = self._rules.last_step
-        within = itertools.takewhile(lambda encounter: encounter[0] <= last_step, encounters)
+        within = itertools.takewhile(lambda contact: contact[0] <= last_step, contacts)
         if self._protocol.stops_by_itself:
             self._play_steps(within)
         else:
             self._play_phases(within)
 
-    def _play_phases(self, encounters: Iterable[Encounter]) -> None:
+    def _play_phases(self, contacts: Iterable[Contact]) -> None:
         window, robots, vetters = self._rules.window or 0, self._robots, self.vetters
-        sharing: Iterable[Encounter] = ()
-        for encounter in (encounters := iter(encounters)):
-            step, observer, subject, value = encounter
+        sharing: Iterable[Contact] = ()
+        for contact in (contacts := iter(contacts)):
+            step, observer, subject, value = contact
             if step > window:
-                sharing = itertools.chain([encounter], encounters)
+                sharing = itertools.chain([contact], contacts)
                 break
-            vetters[observer].observe(robots[subject], value)
+            if value is not None:
+                vetters[observer].observe(robots[subject], value)
         self._end_phase()
         if self._protocol.has_share_phase:
             reports = {robot: vetter.report for robot, vetter in vetters.items()}
@@ -93,11 +95,11 @@ class RecordedRound:
         for vetter in self.vetters.values():
             vetter.end_step()
 
-    def _play_steps(self, encounters: Iterable[Encounter]) -> None:
+    def _play_steps(self, contacts: Iterable[Contact]) -> None:
         robots, at_work = self._robots, self._at_work
         current = 0
         met: list[tuple[int, int]] = []
-        for step, observer, subject, value in encounters:
+        for step, observer, subject, value in contacts:
             if observer not in at_work:
                 continue
             if step != current:
@@ -107,7 +109,8 @@ class RecordedRound:
                 if not at_work:
                     return
                 current, met = step, []
-            self.vetters[observer].observe(robots[subject], value)
+            if value is not None:
+                self.vetters[observer].observe(robots[subject], value)
             met.append((observer, subject))
         self._close_step(current, met)
         while self._in_flight:

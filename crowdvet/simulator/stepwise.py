@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from crowdvet.protocol import start_vetting
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import MalformedVectorError
 from crowdvet.world.attacks import load_attack
@@ -29,6 +30,7 @@ class StepwiseRound:
     ):
         self.world = World(experiment, roster, number, secret)
         self._rules = rules
+        self._counts_every_reading = not descriptor_of(rules.protocol).counts_encounters
         self._faulty = bool(experiment.scenario.loss or experiment.scenario.delay)
         self._ids = [member.id for member in roster]
         self.vetters = {
@@ -55,7 +57,8 @@ class StepwiseRound:
         readings = world.readings()
         for robot, vetter in self.vetters.items():
             for subject, value in readings[robot].items():
-                vetter.observe(self._ids[subject], value)
+                if self._counts_every_reading or world.begins_encounter(robot, subject):
+                    vetter.observe(self._ids[subject], value)
         if self._rules.phase_at(world.step) != "observe":
             self._broadcast(readings)
         for receiver, sender, vector in self._in_flight.pop(world.step, ()):

@@ -13,15 +13,15 @@ from crowdvet.errors import InputError
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import Scenario
-from crowdvet.simulator.recorded_round import Encounter, RecordedRound, rows_of
+from crowdvet.simulator.recorded_round import Contact, RecordedRound, rows_of
 from crowdvet.world.attack import Attack
 from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS, WIRE_ATTACKS, load_attack
 from crowdvet.world.experiment import Experiment
 from crowdvet.world.physics import World
-from crowdvet.world.rng import LEVEL_BITS, LEVELS, Stream, fold, pair, stream_key
+from crowdvet.world.rng import Stream, fold, pair, stream_key
 from crowdvet.world.roster import Member, deal_roles
 from crowdvet.world.scoring import Round, score_round
-from crowdvet.world.sensors import reading_levels
+from crowdvet.world.sensors import Sampler
 from crowdvet.world.traces import Trace
 
 MALICIOUS_SHARE = 0.25
@@ -105,7 +105,7 @@ class Replay:
             report_of=lambda robot, step: attacks[robot].report(step, nowhere),
             lag=lag if scenario.loss or scenario.delay else None,
         )
-        current_round.play(self._encounters(roster, number))
+        current_round.play(self._contacts(roster, number))
         vectors = {
             roster[robot].id: vetter.verdict for robot, vetter in current_round.vetters.items()
         }
@@ -129,21 +129,36 @@ class Replay:
             for place, name in enumerate(roles, start=1)
         ]
 
-    def _encounters(self, roster: Sequence[Member], number: int) -> Iterator[Encounter]:
-        """The readings that `World` would give these robots, had they met at a site."""
-        levels = reading_levels(self._experiment.sensor)
-        seems = [levels[member.legitimate or member.disguised] for member in roster]
+    def _contacts(self, roster: Sequence[Member], number: int) -> Iterator[Contact]:
+        """The readings that `World` would give these robots, had they met at a site.
+
+        A pair's contacts in consecutive steps are one meeting.
+        """
+        sampler = Sampler(self._experiment.sensor)
+        read, has_encounters = sampler.read, sampler.has_encounters
+        firsts_only = descriptor_of(self.rules.protocol).counts_encounters
+        looks = [member.legitimate or member.disguised for member in roster]
         observes = [member.legitimate for member in roster]
         stream = stream_key(self._experiment.scenario.seed, number, Stream.READING)
         current = key = 0
+        # For each pair: the last step in which it met, and the draw that began that meeting.
+        meetings: dict[tuple[int, int], tuple[int, int]] = {}
         for step, first, second in rows_of(*self._trace.contacts.T):
             if step != current:
                 current, key = step, fold(stream, step)
-            bits = fold(key, pair(first + 1, second + 1))
+            bits = first_bits = fold(key, pair(first + 1, second + 1))
+            counts = True
+            if has_encounters:
+                last_met, held_bits = meetings.get((first, second), (-1, 0))
+                if last_met == step - 1:
+                    first_bits, counts = held_bits, not firsts_only
+                meetings[first, second] = step, first_bits
             if observes[first]:
-                yield step, first, second, seems[second][bits % LEVELS]
+                value = read(looks[second], False, bits, first_bits) if counts else None
+                yield step, first, second, value
             if observes[second]:
-                yield step, second, first, seems[first][(bits >> LEVEL_BITS) % LEVELS]
+                value = read(looks[first], True, bits, first_bits) if counts else None
+                yield step, second, first, value
 
 
 def _check_attacks(names: Sequence[str]) -> None:

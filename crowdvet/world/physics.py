@@ -2,16 +2,20 @@
 
 Step 0 places the robots at uniform random sites. Every later step is a move, then one reading of
 each other robot at the site. Robots are known here by their place in the roster.
+
+A meeting lasts for as long as two robots share a site in every step, also if they move on
+together. A sensor with encounters gives each of the two one encounter for the whole meeting.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 
 from crowdvet.protocol.rules import Rules
 from crowdvet.world.attack import Intel
 from crowdvet.world.experiment import Experiment
-from crowdvet.world.rng import LEVEL_BITS, LEVELS, RoundRng, Stream, below, pair
+from crowdvet.world.rng import RoundRng, Stream, below, pair
 from crowdvet.world.roster import Member, bodies_of, truth_of
-from crowdvet.world.sensors import reading_levels
+from crowdvet.world.sensors import Sampler
 
 
 class World:
@@ -27,8 +31,10 @@ class World:
         self._roster = roster
         self._numbers = [member.number for member in roster]
         self._bodies = bodies_of(roster)
-        levels = reading_levels(experiment.sensor)
-        self._levels = [levels[member.legitimate or member.disguised] for member in roster]
+        self._sampler = Sampler(experiment.sensor)
+        self._looks = [member.legitimate or member.disguised for member in roster]
+        # For each pair that is together: the meeting's first step, and that step's draw.
+        self._meetings: dict[tuple[int, int], tuple[int, int]] = {}
         self._rng = RoundRng(self._scenario.seed, round_number, secret)
         self.step = 0
         start = self._rng.at(Stream.WALK, 0)
@@ -46,6 +52,13 @@ class World:
         self.step += 1
         self.sites = sites
         self.next_sites = self._lazy_walk()
+        if self._sampler.has_encounters:
+            draw, numbers = self._rng.at(Stream.READING, self.step), self._numbers
+            self._meetings = {
+                (first, second): self._meetings.get((first, second))
+                or (self.step, draw(pair(numbers[first], numbers[second])))
+                for first, second in self._pairs()
+            }
 
     def crowds(self) -> dict[int, list[int]]:
         """The robots at each site that has any. Nobody has met in step 0."""
@@ -58,16 +71,25 @@ class World:
     def readings(self) -> list[dict[int, float]]:
         """For each robot, what it reads of each of its neighbours in this step."""
         draw = self._rng.at(Stream.READING, self.step)
-        numbers, levels = self._numbers, self._levels
+        numbers, looks, meetings = self._numbers, self._looks, self._meetings
+        read = self._sampler.read
         readings: list[dict[int, float]] = [{} for _ in numbers]
-        for crowd in self.crowds().values():
-            for place, first in enumerate(crowd):
-                for second in crowd[place + 1 :]:
-                    # One draw has bits enough for both directions.
-                    bits = draw(pair(numbers[first], numbers[second]))
-                    readings[first][second] = levels[second][bits % LEVELS]
-                    readings[second][first] = levels[first][(bits >> LEVEL_BITS) % LEVELS]
+        for first, second in self._pairs():
+            bits = draw(pair(numbers[first], numbers[second]))
+            first_bits = meetings[first, second][1] if meetings else bits
+            readings[first][second] = read(looks[second], False, bits, first_bits)
+            readings[second][first] = read(looks[first], True, bits, first_bits)
         return readings
+
+    def encounter_start(self, observer: int, subject: int) -> int:
+        """The step in which the encounter of two neighbours began. It serves as its label."""
+        if not self._meetings:
+            return self.step
+        return self._meetings[min(observer, subject), max(observer, subject)][0]
+
+    def begins_encounter(self, observer: int, subject: int) -> bool:
+        """Whether this step's reading of a neighbour is the first of its encounter."""
+        return self.encounter_start(observer, subject) == self.step
 
     def lag(self, sender: int, receiver: int) -> int | None:
         """How many steps late this step's report arrives, or None if it is lost."""
@@ -87,6 +109,11 @@ class World:
             seed=self._rng.attack_seed(member.number),
             disguised=member.disguised,
         )
+
+    def _pairs(self) -> Iterator[tuple[int, int]]:
+        for crowd in self.crowds().values():
+            if len(crowd) > 1:
+                yield from combinations(crowd, 2)
 
     def _lazy_walk(self) -> list[int]:
         """Stay with probability 1/2, else go to a uniform other neighbour, if there is one."""

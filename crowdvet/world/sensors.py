@@ -6,15 +6,20 @@ least 1/2 + epsilon for a legitimate subject, and at most 1/2 - epsilon for a ma
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 
 from crowdvet.errors import InputError
 from crowdvet.world.measurements import LabelledReadings, describe, read_labelled
 from crowdvet.world.plugins import import_subclass, is_import_path
-from crowdvet.world.rng import LEVELS
+from crowdvet.world.rng import LEVEL_BITS, LEVELS
 
 BETA_CONCENTRATION = 4.0
+
+RecordedEncounters = tuple[list[list[float]], list[list[float]]]
+"""The readings of each encounter with a malicious subject, and of each with a legitimate one."""
 
 
 class Sensor(ABC):
@@ -74,10 +79,21 @@ class Measured(Sensor):
         super().__init__(epsilon)
         self.notes = describe(readings, epsilon)
         self._values = (sorted(readings.malicious), sorted(readings.legitimate))
+        self.encounters: RecordedEncounters | None = None
+        if readings.malicious_encounters and readings.legitimate_encounters:
+            self.encounters = (
+                _in_order(readings.malicious_encounters),
+                _in_order(readings.legitimate_encounters),
+            )
 
     def read(self, legitimate: bool, draw: float) -> float:
         values = self._values[legitimate]
         return values[int(draw * len(values))]
+
+
+def _in_order(encounters: Sequence[Sequence[float]]) -> list[list[float]]:
+    """Sorted, so that the levels spread evenly over them even if they outnumber the levels."""
+    return sorted(map(sorted, encounters), key=lambda values: (fmean(values), values))
 
 
 SENSORS: dict[str, type[Sensor]] = {"bernoulli": Bernoulli, "uniform": Uniform, "beta": Beta}
@@ -89,6 +105,34 @@ def reading_levels(sensor: Sensor) -> tuple[list[float], list[float]]:
     The live world and the batch simulator both pick from these, so they agree on any sensor.
     """
     return sensor._levels
+
+
+def recorded_encounters(sensor: Sensor) -> RecordedEncounters | None:
+    """None if the sensor's readings are independent, so that each is an encounter of its own."""
+    return sensor.encounters if isinstance(sensor, Measured) else None
+
+
+class Sampler:
+    """Turns a pair's 64 random bits of one step into its two readings.
+
+    The first 16 bits are for what the robot with the lower place reads, and the next 16 for the
+    other. They pick a level. If the sensor has encounters, those of a meeting's first step pick
+    an encounter instead, and the high half of each step's bits picks a reading from it.
+    """
+
+    def __init__(self, sensor: Sensor) -> None:
+        self._levels = reading_levels(sensor)
+        self._encounters = recorded_encounters(sensor)
+        self.has_encounters = self._encounters is not None
+
+    def read(self, legitimate: bool, reverse: bool, bits: int, first_bits: int) -> float:
+        """`reverse` is for the robot with the higher place. `first_bits` began the meeting."""
+        shift = LEVEL_BITS * reverse
+        if self._encounters is None:
+            return self._levels[legitimate][(bits >> shift) % LEVELS]
+        encounters = self._encounters[legitimate]
+        values = encounters[(first_bits >> shift) % LEVELS * len(encounters) >> LEVEL_BITS]
+        return values[(bits >> (shift + 2 * LEVEL_BITS)) % LEVELS * len(values) >> LEVEL_BITS]
 
 
 def load_sensor(spec: str, epsilon: float) -> Sensor:

@@ -13,8 +13,9 @@ from crowdvet.protocol.rules import Rules
 from crowdvet.sites.site_map import SiteMap
 from crowdvet.world.attacks import shy_quota
 from crowdvet.world.experiment import Experiment
+from crowdvet.world.rng import LEVEL_BITS, LEVELS
 from crowdvet.world.roster import Member, bodies_of
-from crowdvet.world.sensors import Sensor, reading_levels
+from crowdvet.world.sensors import RecordedEncounters, Sensor, reading_levels, recorded_encounters
 from crowdvet.world.steering import EVEN_CHANCE
 
 Array = NDArray[Any]
@@ -63,6 +64,12 @@ class Inputs(NamedTuple):
     value_of_level: Array
     """By looks and level, a reading as an index into `values`. This keeps the table in cache."""
     values: Array
+    encounter_of_level: Array
+    """By looks and level, where an encounter starts in `value_of_row`, and how long it is."""
+    value_of_row: Array
+    """The readings of all encounters, as indices into `values`."""
+    has_encounters: bool
+    """If so, the last two stand in for `value_of_level`."""
     cancelled: Array
     """Set its one entry to make every kernel return early."""
     seed: int
@@ -81,6 +88,8 @@ class Positions(NamedTuple):
     """The last few steps, each in row `step & (rows - 1)`: a late report needs them."""
     crowds: Array
     """For the same steps, the set of robots at each site."""
+    meeting_levels: Array
+    """By observer and subject, the level that began their meeting. Only with encounters."""
     read_by: Array
     sought: Array
     """For each robot that steers, the set of robots that it wants to meet."""
@@ -108,7 +117,7 @@ def build_inputs(
     truth = np.array([member.legitimate for member in roster], np.uint8)
     window = rules.window if descriptor_of(rules.protocol).windows else None
     first_exit, exits, arrival_chance = _exits_of(experiment.site_map)
-    value_of_level, values = _readings_of(experiment.sensor)
+    value_of_level, values, encounter_of_level, value_of_row = _tables_of(_Same(experiment.sensor))
     return Inputs(
         first_exit=first_exit,
         exits=exits,
@@ -122,6 +131,9 @@ def build_inputs(
         move_modes=move_modes,
         value_of_level=value_of_level,
         values=values,
+        encounter_of_level=encounter_of_level,
+        value_of_row=value_of_row,
+        has_encounters=len(value_of_row) > 0,
         cancelled=np.zeros(1, np.uint8),
         seed=seed,
         last_step=rules.last_step,
@@ -144,6 +156,7 @@ def new_positions(inputs: Inputs) -> Positions:
     return Positions(
         sites=np.zeros((steps_kept, robots), np.uint32),
         crowds=np.zeros((steps_kept, sites, words_for(robots)), np.uint64),
+        meeting_levels=np.zeros((robots * inputs.has_encounters, robots), np.uint16),
         read_by=np.zeros((len(inputs.steering), robots), np.int32),
         sought=np.zeros(sets, np.uint64),
         at_quota=np.zeros(sets, np.uint64),
@@ -169,10 +182,6 @@ def _exits_of(site_map: SiteMap) -> tuple[Array, Array, Array]:
     )
 
 
-def _readings_of(sensor: Sensor) -> tuple[Array, Array]:
-    return _index_levels(_Same(sensor))
-
-
 class _Same:
     """A key for one very object: a user's sensor need not be hashable."""
 
@@ -187,9 +196,29 @@ class _Same:
 
 
 @functools.lru_cache(maxsize=4)
-def _index_levels(key: _Same) -> tuple[Array, Array]:
-    distinct = [np.unique(levels, return_inverse=True) for levels in reading_levels(key.sensor)]
+def _tables_of(key: _Same) -> tuple[Array, Array, Array, Array]:
+    """`value_of_level`, `values`, `encounter_of_level` and `value_of_row`. Some are empty."""
+    encounters = recorded_encounters(key.sensor)
+    if encounters is None:
+        indices, values = _distinct(reading_levels(key.sensor))
+        unused = np.zeros((2, 0, 2), np.uint32), np.zeros(0, np.uint32)
+        return np.array(indices, np.uint16), values, *unused
+    indices, values = _distinct([np.concatenate(of_looks) for of_looks in encounters])
+    value_of_row = np.concatenate(indices).astype(np.uint32)
+    return np.zeros((2, 0), np.uint16), values, _spans(encounters), value_of_row
+
+
+def _spans(encounters: RecordedEncounters) -> Array:
+    lengths = np.array([len(values) for of_looks in encounters for values in of_looks])
+    spans = np.stack([np.cumsum(lengths) - lengths, lengths], axis=1).astype(np.uint32)
+    malicious, legitimate = (np.arange(LEVELS) * len(of) >> LEVEL_BITS for of in encounters)
+    return spans.take([malicious, len(encounters[0]) + legitimate], axis=0)
+
+
+def _distinct(readings: Sequence[Any]) -> tuple[list[Array], Array]:
+    """For both looks, each reading as an index into a row of distinct values; and those rows."""
+    distinct = [np.unique(of_looks, return_inverse=True) for of_looks in readings]
     values = np.zeros((2, max(len(found) for found, _ in distinct)))
     for row, (found, _) in zip(values, distinct, strict=True):
         row[: len(found)] = found
-    return np.array([indices for _, indices in distinct], np.uint16), values
+    return [indices for _, indices in distinct], values

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import uint64
 
 from crowdvet.simulator.kernels.compiler import inlined
-from crowdvet.simulator.kernels.inputs import ALTERNATES, FRAMES, LIES, TOSSES, Inputs
+from crowdvet.simulator.kernels.inputs import ALTERNATES, FRAMES, LIES, TOSSES, Inputs, Positions
 from crowdvet.world.rng import GOLDEN, LEVEL_BITS, LEVELS, Stream
 
 Word = Any
@@ -23,6 +23,7 @@ WALK, READING, LINK, ATTACK = (
     uint64(stream) for stream in (Stream.WALK, Stream.READING, Stream.LINK, Stream.ATTACK)
 )
 _GOLDEN = uint64(GOLDEN)
+_LAST_LEVEL = uint64(LEVELS - 1)
 _FIRST_MIXER, _SECOND_MIXER = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB133111EB)
 
 
@@ -50,10 +51,44 @@ def step_key(key: Word, stream: Word, step: int) -> Word:
 
 
 @inlined
-def reading_level(readings_key: Word, observer: int, subject: int) -> Word:
+def begins_encounter(
+    inputs: Inputs, positions: Positions, step: int, observer: int, subject: int
+) -> Any:
+    """For two robots that are together in `step`."""
+    if not inputs.has_encounters or step == 1:
+        return True
+    before = uint64((step - 1) & (len(positions.sites) - 1))
+    return positions.sites[before, uint64(observer)] != positions.sites[before, uint64(subject)]
+
+
+@inlined
+def read(
+    inputs: Inputs,
+    positions: Positions,
+    readings_key: Word,
+    step: int,
+    observer: int,
+    subject: int,
+    looks: int,
+) -> Word:
+    """`sensors.Sampler.read`, as an index into `inputs.values[looks]`.
+
+    Whoever takes a later reading of a meeting must have taken its first.
+    """
     first, second = min(observer, subject), max(observer, subject)
     bits = fold(readings_key, uint64((first + 1) << 32 | (second + 1)))
-    return (bits >> uint64(LEVEL_BITS * (observer > subject))) & uint64(LEVELS - 1)
+    bits >>= uint64(LEVEL_BITS * (observer > subject))
+    if not inputs.has_encounters:
+        return uint64(inputs.value_of_level[looks, bits & _LAST_LEVEL])
+    if begins_encounter(inputs, positions, step, observer, subject):
+        positions.meeting_levels[uint64(observer), uint64(subject)] = bits & _LAST_LEVEL
+    level = positions.meeting_levels[uint64(observer), uint64(subject)]
+    start, rows = (
+        inputs.encounter_of_level[looks, level, 0],
+        inputs.encounter_of_level[looks, level, 1],
+    )
+    row = ((bits >> uint64(2 * LEVEL_BITS)) & _LAST_LEVEL) * rows >> uint64(LEVEL_BITS)
+    return uint64(inputs.value_of_row[start + row])
 
 
 @inlined

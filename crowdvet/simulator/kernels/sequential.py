@@ -31,7 +31,7 @@ from crowdvet.simulator.kernels.rng import (
     claim,
     int64,
     lag,
-    reading_level,
+    read,
     round_key,
     step_key,
 )
@@ -165,7 +165,7 @@ def _observe(
             subject = word * 64 + lowest_bit(present)
             present &= present - ONE
             looks = inputs.looks[subject]
-            value = inputs.value_of_level[looks, reading_level(readings_key, me, subject)]
+            value = read(inputs, positions, readings_key, step, me, subject, looks)
             in_favour = beliefs.evidence[row, subject, TRUST] + beliefs.factors[looks, value, TRUST]
             against = (
                 beliefs.evidence[row, subject, DISTRUST] + beliefs.factors[looks, value, DISTRUST]

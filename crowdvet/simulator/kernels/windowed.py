@@ -16,7 +16,7 @@ from crowdvet.simulator.kernels.rng import (
     claim,
     int64,
     lag,
-    reading_level,
+    read,
     round_key,
     step_key,
 )
@@ -110,9 +110,8 @@ def observe(inputs: Inputs, positions: Positions, beliefs: Beliefs, key: Word, s
                 subject = uint64(word * 64 + lowest_bit(present))
                 present &= present - ONE
                 looks = inputs.looks[subject]
-                level = reading_level(readings_key, int64(me), int64(subject))
-                value = inputs.values[looks, inputs.value_of_level[looks, level]]
-                beliefs.beta[row, subject] += value - 0.5
+                at = read(inputs, positions, readings_key, step, int64(me), int64(subject), looks)
+                beliefs.beta[row, subject] += inputs.values[looks, at] - 0.5
                 beliefs.readings[row, subject] += 1
 
 
