@@ -4,13 +4,14 @@ import asyncio
 import hmac
 import logging
 import secrets
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from pydantic import ValidationError
 
 from crowdvet.errors import FleetError, InputError
 from crowdvet.net import enrolment
+from crowdvet.net.clock import Clock
 from crowdvet.net.enrolment import Application, AttackClaim, EnrolmentRequest, Welcome
 from crowdvet.net.envelope import signed_bytes
 from crowdvet.net.http import RefusedError, UnreachableError, call
@@ -21,6 +22,14 @@ log = logging.getLogger(__name__)
 RETRY_S = 0.5
 RETRY_WHEN_FULL_S = 3.0
 _TOO_MANY = 429
+
+
+Post = Callable[[str, EnrolmentRequest], Awaitable[object]]
+"""Sends a request to the coordinator at a URL, and returns its reply."""
+
+
+async def post_over_http(url: str, request: EnrolmentRequest) -> object:
+    return await asyncio.to_thread(call, url, enrolment.ENROLMENT_PATH, request.model_dump_json())
 
 
 def apply(key: Ed25519PrivateKey, secret: str, attacks: Sequence[AttackClaim]) -> EnrolmentRequest:
@@ -35,16 +44,19 @@ def apply(key: Ed25519PrivateKey, secret: str, attacks: Sequence[AttackClaim]) -
 
 
 async def enrol(
-    url: str, key: Ed25519PrivateKey, secret: str, attacks: Sequence[AttackClaim]
+    url: str,
+    key: Ed25519PrivateKey,
+    secret: str,
+    attacks: Sequence[AttackClaim],
+    post: Post,
+    clock: Clock,
 ) -> Welcome:
     """Keep trying while the coordinator is away or full. A refusal is final."""
     complained = False
     while True:
         request = apply(key, secret, attacks)
         try:
-            reply = await asyncio.to_thread(
-                call, url, enrolment.ENROLMENT_PATH, request.model_dump_json()
-            )
+            reply = await post(url, request)
         except (UnreachableError, RefusedError) as error:
             refused = isinstance(error, RefusedError)
             if isinstance(error, RefusedError) and error.status < 500 and error.status != _TOO_MANY:
@@ -52,7 +64,7 @@ async def enrol(
             if not complained:
                 log.warning("%s; waiting", error)
                 complained = True
-            await asyncio.sleep(RETRY_WHEN_FULL_S if refused else RETRY_S)
+            await clock.sleep(RETRY_WHEN_FULL_S if refused else RETRY_S)
         else:
             return _genuine_welcome(url, reply, request, secret, attacks)
 

@@ -2,8 +2,10 @@
 
 import logging
 from collections import deque
+from functools import partial
 
 from crowdvet.net.messages import Account, Briefing, Close, Grounds, Inquiry, Step
+from crowdvet.net.report_delivery import REPORT_WAIT_S, AwaitedReports
 from crowdvet.protocol import start_vetting
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED, Evidence, MalformedVectorError
 from crowdvet_agent.connection import Connection
@@ -12,44 +14,47 @@ from crowdvet_agent.round_participant import RoundParticipant, Turn
 
 log = logging.getLogger(__name__)
 
-# A broker may deliver the next step before a report of this one, so the robot waits a little for
-# those who spoke. A liar can claim to have spoken, so it waits in vain only so often in a round.
-STRAGGLER_WAIT_S = 0.25
-VAIN_WAITS_MAX = 2
 BACKLOG_MAX = 256
 
 
 class LegitimateRound(RoundParticipant):
+    """Owns one round's `Vetter`, which gets the robot's own readings and valid reports alone.
+
+    The coordinator's messages are handled in order. One may be held while a report is awaited.
+    """
+
     def __init__(self, connection: Connection, briefing: Briefing) -> None:
         super().__init__(connection, briefing)
         self._vetter = start_vetting(connection.id, briefing.robots, briefing.rules)
         self._places = {robot: place for place, robot in enumerate(briefing.robots)}
-        self._reports = ReportValidator(connection, briefing)
+        self._awaited = AwaitedReports()
+        self._reports = ReportValidator(connection, briefing, self._awaited)
         self._steps_ended = 0
         self._decided_at = 0 if self._vetter.done else None
         self._leaning = self._vetter.leaning
         self._backlog: deque[Step | Close | Inquiry] = deque(maxlen=BACKLOG_MAX)
         self._waiting_for: object = None
-        self._vain_waits = 0
 
     def handle(self, message: Step | Close | Inquiry) -> None:
         self._backlog.append(message)
-        self._work_off_backlog()
+        self._process_backlog()
 
     def hear(self, topic: str, payload: bytes) -> None:
         if not self.closed:
             self._reports.receive(topic, payload)
-            self._work_off_backlog()
+            self._process_backlog()
 
     def decide_step(self, step: Step) -> Turn:
-        missed = len(self._stragglers(step))
+        missed = len(self._awaited.outstanding(step))
         self._end_steps_through(step.step - 1)
         self._reports.begin_step(step)
         for subject, value in step.readings.items():
             self._vetter.observe(subject, value)
         self._note_decision(step.step)
         self._leaning = self._vetter.leaning
-        return Turn(self._vetter.report, self._leaning, missed, wanted=self._vetter.wanted)
+        wanted = self._vetter.wanted
+        self._awaited.begin_step(step, wanted)
+        return Turn(self._vetter.report, self._leaning, missed, wanted=wanted)
 
     def close(self, message: Close) -> None:
         if not self.closed:
@@ -79,34 +84,27 @@ class LegitimateRound(RoundParticipant):
         # Otherwise a malicious robot could make everyone near it speak in every step.
         return self._leaning[self._places[neighbour]] != DISTRUSTED
 
-    def _work_off_backlog(self) -> None:
+    def _process_backlog(self) -> None:
         while self._backlog:
             message = self._backlog[0]
-            if self._vain_waits < VAIN_WAITS_MAX and self._stragglers(message):
+            if not (self.closed or isinstance(message, Inquiry)) and self._awaited.should_wait(
+                message
+            ):
                 if self._waiting_for is not message:
                     self._waiting_for = message
-                    self._give_up_later(message)
+                    self.connection.clock.call_later(REPORT_WAIT_S, partial(self._give_up, message))
                 return
             self._waiting_for = None
             super().handle(self._backlog.popleft())
 
-    def _give_up_later(self, message: Step | Close | Inquiry) -> None:
-        def give_up() -> None:
-            if self._waiting_for is message and not self.closed:
-                self._vain_waits += 1
-                self._waiting_for = None
-                RoundParticipant.handle(self, self._backlog.popleft())
-                self._work_off_backlog()
-
-        self.connection.transport.later(STRAGGLER_WAIT_S, give_up)
-
-    def _stragglers(self, message: Step | Close | Inquiry) -> list[str]:
-        if isinstance(message, Inquiry) or self.step is None or self.closed:
-            return []
-        ends_step = message.step - 1 if isinstance(message, Step) else message.step
-        if ends_step != self.step.step:
-            return []
-        return self._reports.unheard(self.subscriptions.wanted_among(message.spoke))
+    def _give_up(self, message: Step | Close) -> None:
+        if self._waiting_for is message and not self.closed:
+            unheard = " ".join(self._awaited.outstanding(message))
+            log.debug("%s gave up waiting for the reports of %s", self.connection.id, unheard)
+            self._awaited.failed_waits += 1
+            self._waiting_for = None
+            super().handle(self._backlog.popleft())
+            self._process_backlog()
 
     def _end_steps_through(self, last: int) -> None:
         """End the open step, and any that never reached this robot."""
@@ -115,7 +113,7 @@ class LegitimateRound(RoundParticipant):
                 try:
                     self._vetter.hear(sender, vector)
                 except MalformedVectorError:
-                    self.connection.drops.add(sender, "malformed")
+                    self.connection.drop(sender, "malformed", f"the topic of {sender}")
         while self._steps_ended < last:
             self._vetter.end_step()
             self._steps_ended += 1

@@ -1,4 +1,4 @@
-"""A robot's life: enrol, stay connected, and enrol again if the coordinator falls silent.
+"""A robot's process: enrol, stay connected, and enrol again if the coordinator falls silent.
 
 Enrolling again with the same key gives the same id and a new certificate, so that one remedy
 covers a restarted coordinator, a moved broker and an expired certificate.
@@ -13,14 +13,16 @@ from pathlib import Path
 
 from crowdvet.errors import FleetError, InputError
 from crowdvet.net.broker import Broker, parse_broker, parse_fleet_broker
+from crowdvet.net.clock import Clock
 from crowdvet.net.enrolment import ATTACK_CLAIMS_MAX, AttackClaim, Welcome
 from crowdvet.net.identity import load_key, load_secret, write_private
 from crowdvet.net.link import Link
 from crowdvet.net.loop import race
 from crowdvet.net.messages import HELLO_INTERVAL_S, SILENCE_S
 from crowdvet.net.topics import Topics
+from crowdvet.net.transport import ManagedTransport
 from crowdvet_agent.connection import Connection
-from crowdvet_agent.enrolment import enrol
+from crowdvet_agent.enrolment import Post, enrol, post_over_http
 from crowdvet_agent.robot import Robot
 
 log = logging.getLogger(__name__)
@@ -35,6 +37,8 @@ _POLL_S = 0.25
 
 @dataclass(frozen=True, kw_only=True)
 class AgentSettings:
+    """The options of `crowdvet agent`."""
+
     url: str
     secret_file: Path
     state: Path
@@ -58,7 +62,12 @@ async def run_agent(settings: AgentSettings) -> None:
     is_sybil = bool(claims) and all(claim.one_body for claim in claims)
     identities = settings.identities or (SYBIL_IDENTITIES if is_sybil else 1)
     folders = identity_folders(settings.state, identities)
-    await race(*(_RobotRunner(settings, folder, secret, claims).run() for folder in folders))
+    await race(
+        *(
+            RobotRunner(settings, folder, secret, claims, Link(), post_over_http, Clock()).run()
+            for folder in folders
+        )
+    )
 
 
 def _claims(attacks: Sequence[str]) -> list[AttackClaim]:
@@ -71,9 +80,18 @@ def _claims(attacks: Sequence[str]) -> list[AttackClaim]:
     return [claim_for(name) for name in attacks]
 
 
-class _RobotRunner:
+class RobotRunner:
+    """Owns one identity's key and folder, and keeps it enrolled and connected until cancelled."""
+
     def __init__(
-        self, settings: AgentSettings, folder: Path, secret: str, claims: list[AttackClaim]
+        self,
+        settings: AgentSettings,
+        folder: Path,
+        secret: str,
+        claims: list[AttackClaim],
+        link: ManagedTransport,
+        post: Post,
+        clock: Clock,
     ) -> None:
         self._settings = settings
         self._folder = folder
@@ -81,12 +99,16 @@ class _RobotRunner:
         self._claims = claims
         self._key_file = folder / "robot.key"
         self._key = load_key(self._key_file)
-        self._link = Link()
+        self._link = link
+        self._post = post
+        self._clock = clock
 
     async def run(self) -> None:
         robot, known_as, silence_limit_s = None, None, SILENCE_S
         while True:
-            welcome = await enrol(self._settings.url, self._key, self._secret, self._claims)
+            welcome = await enrol(
+                self._settings.url, self._key, self._secret, self._claims, self._post, self._clock
+            )
             identity = welcome.model_dump(exclude={"session", "certificate", "broker"})
             # The same robot as before keeps the round that it is in.
             if robot is None or identity != known_as or welcome.session <= robot.session:
@@ -94,7 +116,7 @@ class _RobotRunner:
                     robot.retire()
                 topics = Topics(welcome.run)
                 connection = Connection(
-                    welcome.id, self._key, topics, self._link, welcome.mutual_tls
+                    welcome.id, self._key, topics, self._link, self._clock, welcome.mutual_tls
                 )
                 robot, known_as = Robot(connection, welcome), identity
                 log.info("enrolled as %s", welcome.id)
@@ -105,9 +127,9 @@ class _RobotRunner:
                 self._link.run(self._broker(welcome), robot),
             )
             # In an overloaded fleet, starting over every few seconds would keep it overloaded.
-            in_vain = robot.messages_heard == heard
+            heard_nothing = robot.messages_heard == heard
             silence_limit_s = (
-                min(2 * silence_limit_s, _SILENCE_LIMIT_S_MAX) if in_vain else SILENCE_S
+                min(2 * silence_limit_s, _SILENCE_LIMIT_S_MAX) if heard_nothing else SILENCE_S
             )
             log.warning("%s hears nothing from the coordinator; enrolling again", welcome.id)
 
@@ -130,11 +152,11 @@ class _RobotRunner:
     async def _wait_for_next_beat(self, robot: Robot) -> None:
         """A new robot looks more often, since a launcher may be waiting to see it online."""
         if robot.messages_heard:
-            await asyncio.sleep(HELLO_INTERVAL_S)
+            await self._clock.sleep(HELLO_INTERVAL_S)
         else:
             for _ in range(round(HELLO_INTERVAL_S / _POLL_S)):
                 if not robot.messages_heard:
-                    await asyncio.sleep(_POLL_S)
+                    await self._clock.sleep(_POLL_S)
 
     def _show_online(self, robot_id: str) -> None:
         path = self._folder / ONLINE_FILE

@@ -6,12 +6,13 @@ first, and at most two reports of each sender are held: this step's and the next
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from crowdvet.net.envelope import RejectedError, by_kind, unwrap
 from crowdvet.net.identity import public_key
 from crowdvet.net.messages import REPORT_BYTES_MAX, Briefing, Report, Step
+from crowdvet.net.report_delivery import AwaitedReports
 from crowdvet.net.topics import writer_of
 from crowdvet_agent.connection import Connection
 
@@ -20,14 +21,19 @@ _REPORT = by_kind(Report)
 
 
 class _Held(NamedTuple):
+    """A report that waits for the end of its step. An unverified one only repeats a vector."""
+
     vector: str
     signature: bytes
     verified: bool
 
 
 class ReportValidator:
-    def __init__(self, connection: Connection, briefing: Briefing) -> None:
+    """Owns the reports of the open step and the next. Only verified ones ever leave it."""
+
+    def __init__(self, connection: Connection, briefing: Briefing, awaited: AwaitedReports) -> None:
         self._connection = connection
+        self._awaited = awaited
         self._round = briefing.round
         self._lossy = briefing.lossy
         self._keys = dict(zip(briefing.robots, briefing.keys, strict=True))
@@ -35,7 +41,6 @@ class ReportValidator:
         self._sites: dict[int, int] = {}
         self._held: dict[int, dict[str, _Held]] = defaultdict(dict)
         self._received: Counter[str] = Counter()
-        self._spoke_before: set[str] = set()
         self._last_taken: dict[str, str] = {}
         self._delayed: dict[int, list[tuple[str, str]]] = defaultdict(list)
 
@@ -44,7 +49,6 @@ class ReportValidator:
         self._sites = {t: site for t, site in self._sites.items() if t >= step.step - 2}
         self._sites |= {step.step: step.site, step.step + 1: step.next_site}
         self._received.clear()
-        self._spoke_before = set(step.spoke)
         for passed in [t for t in self._held if t < step.step]:
             del self._held[passed]
 
@@ -60,14 +64,9 @@ class ReportValidator:
                 self._received[account] += 1
                 if self._received[account] > REPORTS_PER_STEP_MAX:
                     raise RejectedError("flood")
-            self._screen(writer, payload)
+            self._validate(writer, payload)
         except RejectedError as rejection:
-            self._connection.drops.add(writer if vouched else None, rejection.reason)
-
-    def unheard(self, senders: Iterable[str]) -> list[str]:
-        """Those of `senders` whose report for this step has not come."""
-        held = self._held[self._step]
-        return [sender for sender in senders if sender not in held]
+            self._connection.drop(writer if vouched else None, rejection.reason, topic)
 
     def end_step(self, step: Step) -> Iterator[tuple[str, str]]:
         """The senders and vectors that reach the robot in this step."""
@@ -75,7 +74,7 @@ class ReportValidator:
             if not held.verified:
                 continue
             if sender not in step.readings:
-                self._connection.drops.add(sender, "wrong_site")
+                self._connection.drop(sender, "wrong_site", f"the topic of {sender}")
             elif (lag := step.lags.get(sender, 0)) is not None:
                 self._delayed[step.step + lag].append((sender, held.vector))
                 if not self._lossy:
@@ -83,12 +82,14 @@ class ReportValidator:
         for due in sorted(t for t in self._delayed if t <= step.step):
             yield from self._delayed.pop(due)
 
-    def _screen(self, writer: str, payload: bytes) -> None:
+    def _validate(self, writer: str, payload: bytes) -> None:
         envelope = unwrap(payload, REPORT_BYTES_MAX)
         report = envelope.parse(_REPORT)
         if (report.run, report.round) != (self._connection.run, self._round):
             raise RejectedError("stale")
-        if report.sender == writer and (self._is_overheard(report) or self._was_overtaken(report)):
+        if report.sender == writer and (
+            self._is_overheard(report) or self._awaited.excuse_if_overtaken(report)
+        ):
             return
         if report.sender not in self._keys:
             raise RejectedError("forged")
@@ -109,6 +110,7 @@ class ReportValidator:
         earlier = held.get(report.sender)
         if earlier is None or (new.verified and not earlier.verified):
             held[report.sender] = new
+            self._awaited.note_arrival(report)
         else:
             raise RejectedError("replayed" if earlier.signature == new.signature else "flood")
 
@@ -120,10 +122,3 @@ class ReportValidator:
             and report.site != sites[step]
             and report.site in (sites.get(step - 1), sites.get(step + 1))
         )
-
-    def _was_overtaken(self, report: Report) -> bool:
-        """A step may pass a report that the robot did not wait for. That is excused once."""
-        if report.step != self._step - 1 or report.sender not in self._spoke_before:
-            return False
-        self._spoke_before.remove(report.sender)
-        return True

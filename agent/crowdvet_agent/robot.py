@@ -1,4 +1,4 @@
-"""One enrolled robot: it checks the coordinator's word, and takes part in the round at hand."""
+"""One enrolled robot: it checks the coordinator's messages, and takes part in the round at hand."""
 
 from collections.abc import Callable
 from functools import partial
@@ -25,6 +25,8 @@ _FROM_COORDINATOR: dict[str, type[ToRobot]] = by_kind(Step, Briefing, Close, Inq
 
 
 class Robot:
+    """Owns the round that a robot is in. Only the coordinator's signed messages can move it on."""
+
     def __init__(self, connection: Connection, welcome: Welcome) -> None:
         self.connection = connection
         self.session = welcome.session
@@ -47,7 +49,7 @@ class Robot:
     def connected(self) -> None:
         if self._participant is not None:
             # The last connection may have ended because the broker limits subscriptions.
-            self._participant.subscriptions.give_up_names()
+            self._participant.subscriptions.follow_whole_sites()
         self.say_hello()
 
     def say_hello(self) -> None:
@@ -78,7 +80,7 @@ class Robot:
             try:
                 self._dispatch(self._open(payload))
             except RejectedError as rejection:
-                self.connection.drops.add(None, rejection.reason)
+                self.connection.drop(None, rejection.reason, topic)
         elif self._participant is not None:
             self._participant.subscriptions.count_message()
             self._participant.hear(topic, payload)

@@ -1,4 +1,4 @@
-"""What every robot does in a round, whatever it thinks: move, speak and answer.
+"""What every robot does in a round, legitimate or not: move, speak and answer.
 
 A robot joins the topic of its next site before it answers. The next step begins only after the
 answers, so everyone is listening before anyone speaks, in whatever order they arrive.
@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 from crowdvet.net.envelope import seal
 from crowdvet.net.messages import Answer, Briefing, Close, Inquiry, Report, Step
+from crowdvet.net.report_delivery import SentReports
 from crowdvet_agent.connection import Connection
 from crowdvet_agent.subscriptions import Subscriptions
 
 
 class Turn(NamedTuple):
+    """What a robot has decided to do in one step."""
+
     report: str | None
     leaning: str | None = None
     missed: int = 0
@@ -23,6 +26,8 @@ class Turn(NamedTuple):
 
 
 class RoundParticipant(ABC):
+    """Owns one robot's current step in one round. Steps only go forward, and each acts once."""
+
     def __init__(self, connection: Connection, briefing: Briefing) -> None:
         self.connection = connection
         self.briefing = briefing
@@ -30,17 +35,16 @@ class RoundParticipant(ABC):
         self.closed = False
         self.subscriptions = Subscriptions(connection)
         self._answer: Answer | None = None
-        # What each neighbour was last told, and in which step.
-        self._told: dict[str, tuple[str, int]] = {}
+        self._sent = SentReports(connection.id, lossy=briefing.lossy)
 
     def handle(self, message: Step | Close | Inquiry) -> None:
-        """Act on the coordinator's word. A repeated step gets the same answer and does nothing."""
+        """Act on the coordinator's message. A repeated step only gets the same answer again."""
         if isinstance(message, Close):
             self.close(message)
         elif isinstance(message, Inquiry):
             self.explain()
         elif self.closed or (self.step is not None and message.step < self.step.step):
-            self.connection.drops.add(None, "stale")
+            self.connection.drop(None, "stale", "its inbox")
         elif self._answer is not None and message.step == self._answer.step:
             self.send_answer(self._answer)
         else:
@@ -84,10 +88,12 @@ class RoundParticipant(ABC):
         connection = self.connection
         turn = self.decide_step(step)
         self.step = step
-        spoke = turn.report is not None and self._is_news(step, turn.report)
+        spoke = turn.report is not None and self._sent.is_needed(
+            step, turn.report, self.would_repeat_for
+        )
         if turn.report is not None and spoke:
             connection.broadcast(step.site, seal(self.report(step, turn.report), connection.key))
-            self._told |= dict.fromkeys(step.readings, (turn.report, step.step))
+            self._sent.note_sent(step, turn.report)
         next_site = step.next_site if turn.move is None else turn.move
         self.subscriptions.end_step(step.spoke)
         self.subscriptions.update([step.site, next_site], turn.wanted)
@@ -102,14 +108,3 @@ class RoundParticipant(ABC):
             move=turn.move,
         )
         self.send_answer(self._answer)
-
-    def _is_news(self, step: Step, vector: str) -> bool:
-        """Hearing a vector twice changes nothing, so it is sent only if someone here lacks it."""
-        own_gap = step.gaps.get(self.connection.id, 0)
-        for neighbour in step.readings:
-            told, when = self._told.get(neighbour, ("", 0))
-            if told != vector or self.briefing.lossy or when <= own_gap:
-                return True
-            if when <= step.gaps.get(neighbour, 0) and self.would_repeat_for(neighbour):
-                return True
-        return False

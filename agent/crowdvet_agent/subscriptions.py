@@ -17,6 +17,8 @@ _EVERYONE = frozenset("+")
 
 
 class Subscriptions:
+    """Owns the site topics that a robot follows. They always cover every sender that it wants."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._senders: dict[int, frozenset[str]] = {}
@@ -28,12 +30,9 @@ class Subscriptions:
     def count_message(self) -> None:
         self._messages += 1
 
-    def wanted_among(self, robots: Sequence[str]) -> list[str]:
-        return [robot for robot in robots if robot in self._wanted]
-
     def end_step(self, spoke: Sequence[str]) -> None:
         """`spoke` shows the noise that names keep away. A flood shows only while it is heard."""
-        needless = max(self._messages, len(spoke)) - len(self.wanted_among(spoke))
+        needless = max(self._messages, len(spoke)) - len(self._wanted.intersection(spoke))
         self._noise += (1 - _NOISE_MEMORY) * (needless - self._noise)
         self._messages = 0
 
@@ -45,7 +44,7 @@ class Subscriptions:
     def leave(self) -> None:
         self._follow({})
 
-    def give_up_names(self) -> None:
+    def follow_whole_sites(self) -> None:
         self._may_use_names = False
         self._follow(dict.fromkeys(self._senders, _EVERYONE))
 

@@ -54,5 +54,10 @@ RATE = option(
 BROKER_FORM = "mqtt://HOST:PORT, with USER:PASSWORD@ if needed, or mqtts:// for TLS"
 
 
-def log_to_standard_error(level: int) -> None:
+Debug = Annotated[bool, option("debug", None, "Log why steps wait and why messages are dropped.")]
+
+
+def log_to_standard_error(level: int, *, debug: bool = False) -> None:
     logging.basicConfig(level=level, format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    for package in ("crowdvet", "crowdvet_agent", "crowdvet_coordinator") if debug else ():
+        logging.getLogger(package).setLevel(logging.DEBUG)

@@ -1,10 +1,10 @@
 """The coordinator's side of the broker. The cheap checks come before the signature."""
 
-import time
-from collections.abc import Callable
+import logging
+from typing import Protocol
 
+from crowdvet.net.clock import Clock
 from crowdvet.net.envelope import RejectedError, by_kind, seal, unwrap
-from crowdvet.net.link import Transport
 from crowdvet.net.messages import (
     OUTBOX_BYTES_MAX,
     REPORT_BYTES_MAX,
@@ -18,23 +18,37 @@ from crowdvet.net.messages import (
     ToRobot,
 )
 from crowdvet.net.topics import Topics, writer_of
+from crowdvet.net.transport import ManagedTransport
 from crowdvet_coordinator.membership.registry import Presence, Registry
 from crowdvet_coordinator.storage.keystore import Keystore
+
+log = logging.getLogger(__name__)
 
 # A robot may reply twice to each thing that it is asked, and add ten a second of its own.
 REPLIES_MAX = 2
 UNASKED_PER_S = 10
 ALLOWANCE_MAX = 1024
+_ACK_AFTER_S = 1.0
 _FROM_ROBOTS: dict[str, type[FromRobot]] = by_kind(Answer, Account, Hello, Bye)
 
 
+class Recipient(Protocol):
+    """Takes the robots' verified messages, or raises `RejectedError`."""
+
+    def take_hello(self, presence: Presence, hello: Hello, *, reconnected: bool) -> None: ...
+
+    def take_reply(self, presence: Presence, message: Answer | Account) -> None: ...
+
+
 class Messenger:
+    """Signs all that the coordinator sends. It delivers only what the topic's own robot signed."""
+
     def __init__(
         self,
-        transport: Transport,
+        transport: ManagedTransport,
         keystore: Keystore,
         registry: Registry,
-        deliver: Callable[[Presence, FromRobot], None],
+        clock: Clock,
         *,
         broker_vouches: bool,
     ) -> None:
@@ -43,12 +57,19 @@ class Messenger:
         self._key = keystore.key
         self._topics = Topics(keystore.run)
         self._registry = registry
-        self._deliver = deliver
+        self._clock = clock
         self._broker_vouches = broker_vouches
         transport.follow([self._topics.outbox("+")])
 
+    @property
+    def is_connected(self) -> bool:
+        return self._transport.is_connected
+
+    def deliver_to(self, recipient: Recipient) -> None:
+        self._recipient = recipient
+
     def send(self, presence: Presence, message: ToRobot) -> None:
-        presence.last_told_at = time.monotonic()
+        presence.last_told_at = self._clock.now()
         if not isinstance(message, Ack | Briefing):  # A robot can call those forth by itself.
             presence.allowance = min(presence.allowance + REPLIES_MAX, ALLOWANCE_MAX)
         self._transport.send(self._topics.inbox(message.to), seal(message, self._key))
@@ -71,8 +92,20 @@ class Messenger:
                 raise RejectedError("forged")
             self._deliver(presence, self._open(presence, payload))
         except RejectedError as rejection:
+            log.debug("dropped a message on %s: %s", topic, rejection.reason)
             is_sure = self._broker_vouches and self._registry.get(writer) is not None
             self._registry.drops.add(writer if is_sure else None, rejection.reason)
+
+    def _deliver(self, presence: Presence, message: FromRobot) -> None:
+        if isinstance(message, Answer | Account):
+            self._recipient.take_reply(presence, message)
+        elif isinstance(message, Hello):
+            reconnected = self._registry.take_hello(presence, message)
+            self._recipient.take_hello(presence, message, reconnected=reconnected)
+            if reconnected or self._clock.now() - presence.last_told_at > _ACK_AFTER_S:
+                self.send(presence, Ack(run=message.run, to=message.sender))
+        elif isinstance(message, Bye):
+            self._registry.take_bye(presence, message)
 
     def _open(self, presence: Presence, payload: bytes) -> FromRobot:
         # Without the broker's word for the writer, a forger could spend another's allowance.

@@ -11,6 +11,7 @@ import uvicorn
 
 from crowdvet import limits
 from crowdvet.errors import InputError
+from crowdvet.net.clock import Clock
 from crowdvet.net.link import Link
 from crowdvet.net.loop import race
 from crowdvet.sites.layout import positions_for
@@ -53,7 +54,7 @@ def listen_on(host: str, port: int) -> socket.socket:
 def open_fleet(experiment: Experiment, settings: CoordinatorSettings) -> Iterator[Fleet]:
     with closing(Store(settings.state, settings.history)) as store:
         positions_for(experiment.site_map)  # Now, so that no request stalls a round for it.
-        yield Fleet(experiment, settings, store, Link())
+        yield Fleet(experiment, settings, store, Link(), Clock())
 
 
 async def serve(fleet: Fleet, listener: socket.socket, on_round: Callable[[Round], bool]) -> None:
@@ -62,6 +63,8 @@ async def serve(fleet: Fleet, listener: socket.socket, on_round: Callable[[Round
 
 
 class _Server(uvicorn.Server):
+    """uvicorn's server, without its signal handlers."""
+
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
         """Signals are for whoever runs the loop."""

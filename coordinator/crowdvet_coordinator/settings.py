@@ -15,6 +15,8 @@ Injector = Callable[[Sequence[str], int], Awaitable[list[str]]]
 
 @dataclass(frozen=True, kw_only=True)
 class CoordinatorSettings:
+    """The options of `crowdvet coordinator` and `up` that are not the scenario's."""
+
     state: Path
     keys: Path | None = None
     """Where the keys and secrets are, if not in `state`."""

@@ -5,6 +5,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from hypothesis import given
 from hypothesis import strategies as st
 
+from crowdvet.net.clock import Clock
 from crowdvet.net.enrolment import Welcome
 from crowdvet.net.envelope import by_kind, seal, seal_bytes, unwrap
 from crowdvet.net.identity import public_hex
@@ -25,7 +26,7 @@ class RobotHarness:
 
     def __init__(self, *, broker_vouches=True, distrusting=()):
         self.sent = []
-        connection = Connection("r1", KEYS["r1"], TOPICS, self, broker_vouches)
+        connection = Connection("r1", KEYS["r1"], TOPICS, self, Clock(), broker_vouches)
         welcome = Welcome(
             id="r1",
             run=RUN,
@@ -186,3 +187,9 @@ def test_a_report_that_the_next_step_overtook_is_no_fault_but_its_replay_is():
     assert harness.robot.connection.drops.rows() == []
     harness.hear(report("r3"), "r3")
     assert harness.robot.connection.drops.rows() == [("r3", "stale", 1)]
+
+
+def test_the_debug_log_says_why_a_report_was_dropped(caplog):
+    caplog.set_level("DEBUG")
+    RobotHarness().hear(report(site=5))
+    assert f"r1 dropped a message on {TOPICS.site(0, 'r2')}: wrong_site" in caplog.text

@@ -13,7 +13,7 @@ CROWD = [f"r{number}" for number in range(10, 30)]
 class Listener:
     def __init__(self):
         self.subscriptions = Subscriptions(
-            Connection("r1", None, TOPICS, self, broker_vouches=True)
+            Connection("r1", None, TOPICS, self, None, broker_vouches=True)
         )
 
     def follow(self, topics):
@@ -64,6 +64,6 @@ def test_once_it_is_quiet_it_joins_whole_sites_again(robot):
 
 def test_after_giving_up_names_it_joins_whole_sites_despite_noise(robot):
     robot.step([0, 1], ["r2"], spoke=CROWD)
-    robot.subscriptions.give_up_names()
+    robot.subscriptions.follow_whole_sites()
     assert robot.following == {"0/+", "1/+"}
     assert robot.step([1, 2], ["r2"], spoke=CROWD) == {"1/+", "2/+"}

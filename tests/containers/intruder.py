@@ -16,10 +16,11 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from paho.mqtt import client as paho
 
 from crowdvet.errors import InputError
+from crowdvet.net.clock import Clock
 from crowdvet.net.http import RefusedError, call
 from crowdvet.net.identity import load_key
 from crowdvet.net.topics import Topics
-from crowdvet_agent.enrolment import enrol
+from crowdvet_agent.enrolment import enrol, post_over_http
 from crowdvet_coordinator.storage.authority import Authority, self_signed_certificate
 
 URL = "http://coordinator:8000"
@@ -30,7 +31,7 @@ class Identity:
     def __init__(self):
         self.folder = Path(tempfile.mkdtemp())
         self.key = load_key(self.folder / "key")
-        self.welcome = asyncio.run(enrol(URL, self.key, SECRET, []))
+        self.welcome = asyncio.run(enrol(URL, self.key, SECRET, [], post_over_http, Clock()))
         self.id = self.welcome.id
         self.topics = Topics(self.welcome.run)
         self.tls = self.presenting(self.welcome.certificate.encode())
@@ -126,7 +127,7 @@ def evict(victim):
 
 def enrol_as_legitimate():
     try:
-        asyncio.run(enrol(URL, Ed25519PrivateKey.generate(), "0" * 64, []))
+        asyncio.run(enrol(URL, Ed25519PrivateKey.generate(), "0" * 64, [], post_over_http, Clock()))
         guess = "let in"
     except InputError as error:
         guess = str(error)

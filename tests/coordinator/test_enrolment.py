@@ -88,7 +88,7 @@ async def test_intruders_cannot_fill_the_roster(memory):
         enrol(fleet, keystore.intruder_secret)
     assert refused(fleet, keystore.intruder_secret) == 429
     assert enrol(fleet, keystore.fleet_secret).id
-    fleet.registry.listen_for(SILENCE_S)
+    fleet.registry.count_silence(SILENCE_S)
     assert enrol(fleet, keystore.intruder_secret).id
 
 
@@ -107,7 +107,7 @@ async def test_old_identities_are_forgotten_but_no_id_is_given_twice(memory, mon
     fleet, key = memory.fleet, new_key()
     ids = [enrol(fleet, fleet.keystore.intruder_secret, key=key).id]
     for _ in range(6):
-        fleet.registry.listen_for(FORGET_AFTER_S)
+        fleet.registry.count_silence(FORGET_AFTER_S)
         ids.append(enrol(fleet, fleet.keystore.intruder_secret).id)
     ids.append(enrol(fleet, fleet.keystore.intruder_secret, key=key).id)
     assert len(set(ids)) == 8
@@ -128,7 +128,9 @@ async def test_a_robot_can_tell_the_real_coordinator(memory, monkeypatch):
     earlier = fleet.enroller.enrol(apply(new_key(), secret, [])).model_dump()
     monkeypatch.setattr(agent_enrolment, "call", lambda *request: earlier)
     with pytest.raises(FleetError, match="did not prove"):
-        await agent_enrolment.enrol("http://127.0.0.1:1", new_key(), secret, [])
+        await agent_enrolment.enrol(
+            "http://127.0.0.1:1", new_key(), secret, [], agent_enrolment.post_over_http, fleet.clock
+        )
 
 
 async def test_an_old_will_does_not_mark_a_rebooted_robot_as_lost(memory):

@@ -14,7 +14,7 @@ OPTIONS = {"map": "grid:2x2", "legitimate": 3, "malicious": 3, "window": 15, "se
 async def all_that_r1_receives(state, roles, protocol):
     options = OPTIONS | {"protocol": protocol, "max_steps": 12}
     async with memory_fleet(state, team=False, **options) as memory:
-        memory.fleet._ids.release_reserved()
+        memory.fleet.registry.ids.release_reserved()
         robots = [memory.join(attack) for attack in roles]
         assert (await memory.round()).truth == "".join("0" if role else "1" for role in roles)
         received = memory.network.received[robots[0]]

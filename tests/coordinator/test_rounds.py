@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import re
 
 import pytest
 
@@ -145,7 +146,7 @@ async def test_a_reply_that_comes_before_its_waiter_is_not_lost(tmp_path):
 async def test_a_missing_vector_is_never_scored_as_right(tmp_path):
     async with memory_fleet(tmp_path, **CLEAR, settings={"rate": 200}) as memory:
         await memory.step(5)
-        leaver = next(iter(memory.fleet.live.state.leanings))
+        leaver = next(iter(memory.fleet.rounds.live.state.leanings))
         memory.robots.pop(leaver).leave()
         result = await memory.round()
     assert result.missing == [leaver]
@@ -162,7 +163,7 @@ async def test_a_round_that_no_legitimate_robot_answers_is_cut_short(tmp_path):
         for robot in memory.robots.values():
             robot.connection.transport.is_connected = False
         result = await memory.round()
-        assert memory.fleet.last_round is None
+        assert memory.fleet.rounds.last_whole is None
     assert "no legitimate robot answered" in result.cut_short
     assert not result.correct
     assert result.steps < 80
@@ -200,17 +201,17 @@ async def test_the_first_round_goes_ahead_once_enrolment_is_quiet(tmp_path):
 
 async def test_rounds_go_on_past_those_that_the_robots_saw_before_a_state_was_restored(tmp_path):
     async with memory_fleet(tmp_path, team=False, **CLEAR) as memory:
-        memory.fleet.round_number = 40
+        memory.fleet.rounds.number = 40
         memory.join_team()
         assert (await memory.round()).round == 41
-        memory.fleet.round_number = 0
+        memory.fleet.rounds.number = 0
         heard = len(memory.network.received[memory.fleet.messenger])
         for robot in memory.robots.values():
             robot.say_hello()
         await eventually(
             lambda: len(memory.network.received[memory.fleet.messenger]) >= heard + 4, "hellos"
         )
-        again = await memory.fleet._play_round()
+        again = await memory.fleet.rounds.play_round()
     assert (again.round, again.correct) == (42, True)
 
 
@@ -241,3 +242,17 @@ async def test_a_second_reply_to_a_repeated_close_is_no_fault_in_the_next_round(
         await memory.step(1, round=3)
         messenger.receive(*account)
         assert drops.rows() == [("unknown", "stale", 1)]
+
+
+async def test_the_debug_log_says_why_a_step_waited_and_why_a_round_was_given_up(tmp_path, caplog):
+    caplog.set_level("DEBUG")
+    settings = {"rate": 200, "deadline_s": 0.1}
+    async with memory_fleet(tmp_path, **CLEAR, settings=settings) as memory:
+        await memory.step(2)
+        first, *others = memory.robots.values()
+        first.connection.transport.is_connected = False
+        await eventually(lambda: "closed without r1" in caplog.text, "the slow step")
+        for robot in others:
+            robot.connection.transport.is_connected = False
+        await memory.round()
+    assert re.search(r"round 1 is given up in step \d+: no legitimate robot answered", caplog.text)

@@ -1,6 +1,6 @@
 import pytest
 
-from crowdvet_coordinator.membership.step_timeout import CREDIT_REFILL, Lateness, StepTimeout
+from crowdvet_coordinator.membership.step_timeout import BUDGET_REFILL, Lateness, StepTimeout
 
 DEADLINE_S = 2.0
 QUICK_S = 0.02
@@ -56,7 +56,7 @@ def test_nor_does_stalling_and_catching_up_in_turn(latenesses):
         play_step(latenesses, with_fourth(0.01 if step % 2 else 1.9)) for step in range(2000)
     )
     usual_s = 3 * QUICK_S + 0.007
-    assert total_s < (1000 * (QUICK_S + usual_s) + 2 * DEADLINE_S) / (1 - CREDIT_REFILL)
+    assert total_s < (1000 * (QUICK_S + usual_s) + 2 * DEADLINE_S) / (1 - BUDGET_REFILL)
 
 
 def test_a_fleet_that_is_slow_all_over_leaves_nobody_behind(latenesses):

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager, closing
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from paho.mqtt.client import topic_matches_sub
 
+from crowdvet.net.clock import Clock
 from crowdvet.net.enrolment import Welcome
 from crowdvet.net.topics import Topics
 from crowdvet.scenario import load_scenario
@@ -66,9 +67,6 @@ class MemoryLink:
     def follow(self, topics):
         self.following = frozenset(topics)
 
-    def later(self, seconds, action):
-        asyncio.get_running_loop().call_later(seconds, action)
-
     async def run(self, broker, listener):
         await asyncio.Event().wait()
 
@@ -87,7 +85,9 @@ class MemoryFleet:
         request = apply(key, secret, [claim_for(attack)] if attack else [])
         welcome = Welcome.model_validate_json(self.fleet.enroller.enrol(request).welcome)
         link = MemoryLink(self.network)
-        connection = Connection(welcome.id, key, Topics(welcome.run), link, broker_vouches=False)
+        connection = Connection(
+            welcome.id, key, Topics(welcome.run), link, Clock(), broker_vouches=False
+        )
         robot = link.listener = self.robots[welcome.id] = Robot(connection, welcome)
         robot.will()
         robot.connected()
@@ -105,7 +105,7 @@ class MemoryFleet:
 
     async def step(self, step, round=1):
         def reached():
-            live = self.fleet.live
+            live = self.fleet.rounds.live
             return live and (live.state.number, live.state.world.step) >= (round, step)
 
         await eventually(reached, f"step {step}")
@@ -130,7 +130,7 @@ async def memory_fleet(state, *, rounds=1, team=True, settings=None, **options):
     network = MemoryBroker()
     link = MemoryLink(network)
     with closing(Store(state, settings.history)) as store:
-        memory = MemoryFleet(Fleet(experiment, settings, store, link), network)
+        memory = MemoryFleet(Fleet(experiment, settings, store, link, Clock()), network)
         link.listener, memory.rounds_wanted = memory.fleet.messenger, rounds
         if team:
             memory.join_team()

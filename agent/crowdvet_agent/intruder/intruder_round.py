@@ -16,6 +16,8 @@ def claim_for(name: str) -> AttackClaim:
 
 
 class IntruderRound(RoundParticipant):
+    """Owns one round's `Attack`, and passes on only the moves that the map allows."""
+
     def __init__(self, connection: Connection, briefing: Briefing, attack: str) -> None:
         super().__init__(connection, briefing)
         if briefing.secrets is None:

@@ -5,7 +5,6 @@ They reach only the fleet that they enrolled in: its broker, and its topics.
 
 import itertools
 import random
-import time
 from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
@@ -23,6 +22,8 @@ _RECORDINGS_MAX = 64
 
 
 class _WireAttack(IntruderRound):
+    """A liar that also sends something of its own in each step, drawn from its own seed."""
+
     @cached_property
     def rng(self) -> random.Random:
         return random.Random(self.intel.seed)
@@ -111,18 +112,18 @@ class Flooder(_WireAttack):
 
     def misuse_wire(self, step: Step) -> None:
         if self.step is None:
-            self._flood_later(time.monotonic(), itertools.count())
+            self._flood_later(self.connection.clock.now(), itertools.count())
 
     def _flood_later(self, since: float, serial: Iterator[int]) -> None:
-        self.connection.transport.later(_FLOOD_INTERVAL_S, lambda: self._flood(since, serial))
+        self.connection.clock.call_later(_FLOOD_INTERVAL_S, lambda: self._flood(since, serial))
 
     def _flood(self, since: float, serial: Iterator[int]) -> None:
         if self.closed or self.step is None:
             return
         connection = self.connection
         # By the clock, so that a late timer does not thin the flood.
-        since = max(since, time.monotonic() - 1)
-        due = int((time.monotonic() - since) * FLOOD_MESSAGES_PER_S)
+        since = max(since, connection.clock.now() - 1)
+        due = int((connection.clock.now() - since) * FLOOD_MESSAGES_PER_S)
         payload = seal(self.false_report(self.step), connection.key)
         for _ in range(due):
             if next(serial) % 4:
@@ -137,7 +138,7 @@ class Staller(_WireAttack):
 
     def send_answer(self, answer: Answer) -> None:
         delay_s = STALL_SHARE_OF_DEADLINE * self.briefing.deadline_s
-        self.connection.transport.later(delay_s, lambda: self.connection.tell_coordinator(answer))
+        self.connection.clock.call_later(delay_s, lambda: self.connection.tell_coordinator(answer))
 
 
 WIRE_ATTACKS: dict[str, type[IntruderRound]] = {

@@ -56,6 +56,7 @@ def command(
         option("broker", "URL", f"{shared.BROKER_FORM}. Default: the coordinator's."),
     ] = None,
     broker_ca: shared.BrokerCa = None,
+    debug: shared.Debug = False,
     parent_port: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run one robot. It waits for the coordinator and the broker, and outlasts their restarts."""
@@ -64,7 +65,9 @@ def command(
     from crowdvet_cli.launcher.parent_watch import wait_for_parent_exit
 
     # Under the launcher the log is a file, which a line for each round would grow without end.
-    shared.log_to_standard_error(logging.INFO if parent_port is None else logging.WARNING)
+    shared.log_to_standard_error(
+        logging.INFO if parent_port is None else logging.WARNING, debug=debug
+    )
     with ExitStack() as stack:
         if state is None:
             state = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crowdvet-")))

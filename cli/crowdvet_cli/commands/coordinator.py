@@ -46,6 +46,7 @@ def command(
     no_disguises: Annotated[
         bool, option("no-disguises", None, "Refuse intruders that ask to read as legitimate.")
     ] = False,
+    debug: shared.Debug = False,
 ) -> None:
     """Run the coordinator alone. It waits for the broker, and for robots to enrol."""
     from crowdvet.net.loop import run_until_signal
@@ -60,7 +61,7 @@ def command(
     experiment = load_experiment(scenario)
     check_live(experiment)
     print_notes(experiment.notes)
-    shared.log_to_standard_error(logging.INFO)
+    shared.log_to_standard_error(logging.INFO, debug=debug)
     settings = CoordinatorSettings(
         state=state,
         keys=keys,

@@ -50,6 +50,7 @@ def command(
     mutual_tls: shared.MutualTls = False,
     deadline: shared.Deadline = DEFAULT_DEADLINE_S,
     history: shared.History = DEFAULT_HISTORY,
+    debug: shared.Debug = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Start a broker, the coordinator and one process for each robot, until Ctrl-C."""
@@ -62,7 +63,7 @@ def command(
     experiment = load_experiment(scenario)
     check_live(experiment)
     print_notes(experiment.notes)
-    shared.log_to_standard_error(logging.ERROR)
+    shared.log_to_standard_error(logging.ERROR, debug=debug)
     if port is None:
         port = 0 if once else shared.DEFAULT_PORT
     if rate is None:

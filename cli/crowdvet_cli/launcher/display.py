@@ -62,7 +62,7 @@ class Display:
                 if self.finished:
                     continue
                 status = views.status(fleet)
-                if fleet.live is not None:  # Before that, the broker is still starting.
+                if fleet.rounds.live is not None:  # Before that, the broker is still starting.
                     print_notes(warning for warning in status.warnings if warning not in warned)
                     warned = status.warnings
                 words, done, total = _describe(status, fleet.experiment.scenario.robots)
@@ -70,7 +70,7 @@ class Display:
                 self._progress.update(
                     task, description=words, completed=done, total=total, count=count, refresh=True
                 )
-                is_resting = status.state == "waiting" and fleet.live is not None
+                is_resting = status.state == "waiting" and fleet.rounds.live is not None
                 if self._progress.disable and words != said and not is_resting:
                     console(stderr=True).print(said := words)
 

@@ -1,6 +1,5 @@
 """The routes that change something: the operator's, and enrolment."""
 
-import asyncio
 from http import HTTPStatus
 
 from fastapi import APIRouter, Depends, HTTPException
@@ -38,9 +37,9 @@ async def step(fleet: TheFleet) -> models.Status:
     """Take one step, and stay paused."""
     fleet.step_rate.step()
     for _ in range(round(STEP_WAIT_S / _POLL_S)):
-        if not fleet.step_rate.steps_owed or fleet.live is None:
+        if not fleet.step_rate.steps_owed or fleet.rounds.live is None:
             break
-        await asyncio.sleep(_POLL_S)
+        await fleet.clock.sleep(_POLL_S)
     return views.status(fleet)
 
 

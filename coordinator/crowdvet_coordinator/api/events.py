@@ -1,7 +1,5 @@
 """Server-sent events. A subscriber has no queue: a slow one only sees fewer updates."""
 
-import asyncio
-import time
 from collections.abc import AsyncIterator, Callable
 from http import HTTPStatus
 
@@ -23,6 +21,8 @@ router = APIRouter(tags=["fleet"])
 
 
 class Events:
+    """Owns the count of subscribers, and the latest event of each kind, which they all share."""
+
     def __init__(self, fleet: Fleet) -> None:
         self.closing = False
         self.subscribers = 0
@@ -38,11 +38,11 @@ class Events:
 
     async def _stream(self, name: str, view: Callable[[Fleet], BaseModel]) -> AsyncIterator[bytes]:
         fleet = self._fleet
-        told_of = fleet.round_number - (views.running(fleet) is not None)
+        told_of = fleet.rounds.number - (fleet.rounds.running is not None)
         sent, sent_at = b"", 0.0
         yield b"retry: 1000\n\n"
         while not self.closing:
-            finished = fleet.round_number - (views.running(fleet) is not None)
+            finished = fleet.rounds.number - (fleet.rounds.running is not None)
             if finished > told_of:
                 news = fleet.store.summaries(
                     after=told_of, before=finished + 1, limit=ROUNDS_PER_UPDATE_MAX
@@ -50,21 +50,23 @@ class Events:
                 told_of = finished
                 yield b"".join(_event("round", summary) for summary in reversed(news))
             update = self._shared(name, view)
-            if update != sent or time.monotonic() - sent_at >= HEARTBEAT_S:
-                sent, sent_at = update, time.monotonic()
+            if update != sent or self._fleet.clock.now() - sent_at >= HEARTBEAT_S:
+                sent, sent_at = update, self._fleet.clock.now()
                 yield update
-            await asyncio.sleep(UPDATE_INTERVAL_S)
+            await fleet.clock.sleep(UPDATE_INTERVAL_S)
 
     def _shared(self, name: str, view: Callable[[Fleet], BaseModel]) -> bytes:
         """Made once for all subscribers, so that more of them cost the fleet little more."""
         made_at, event = self._latest.get(name, (0.0, b""))
-        if time.monotonic() - made_at >= 0.9 * UPDATE_INTERVAL_S:
+        if self._fleet.clock.now() - made_at >= 0.9 * UPDATE_INTERVAL_S:
             event = _event(name, view(self._fleet))
-            self._latest[name] = (time.monotonic(), event)
+            self._latest[name] = (self._fleet.clock.now(), event)
         return event
 
 
 class _Subscription(StreamingResponse):
+    """One subscriber's stream. It is counted for exactly as long as it is served."""
+
     def __init__(self, events: Events, content: AsyncIterator[bytes]) -> None:
         headers = {"Cache-Control": "no-store"}
         super().__init__(content, headers=headers, media_type="text/event-stream")

@@ -17,6 +17,8 @@ _bearer = HTTPBearer(auto_error=False, description="The content of operator.toke
 
 
 class BodyLimit:
+    """Middleware that stops reading a request once its body is past the limit."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

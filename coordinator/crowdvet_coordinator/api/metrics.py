@@ -17,6 +17,8 @@ router = APIRouter(tags=["fleet"])
 
 
 class _FleetCollector(Collector):
+    """Reads the fleet at each request, and keeps no count of its own."""
+
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
 
@@ -32,7 +34,7 @@ class _FleetCollector(Collector):
         yield robots
         rounds = CounterMetricFamily("crowdvet_rounds", "Rounds played.", labels=["outcome"])
         for outcome in ("right", "wrong", "cut_short"):
-            rounds.add_metric([outcome], fleet.outcomes[outcome])
+            rounds.add_metric([outcome], fleet.rounds.outcomes[outcome])
         yield rounds
         errors = GaugeMetricFamily(
             "crowdvet_last_round_errors", "Pairs not judged rightly.", labels=["kind"]

@@ -42,6 +42,8 @@ def _example(**fields: Any) -> ConfigDict:
 
 
 class Status(BaseModel):
+    """Where the fleet is now, and how its last round went."""
+
     model_config = _example(
         state="running",
         round=2,
@@ -76,6 +78,8 @@ class Status(BaseModel):
 
 
 class Robot(BaseModel):
+    """One robot, and how many trust it."""
+
     model_config = _example(
         id="r7", site=4, online=True, legitimate=False, attack="liar", trusted_by=0, distrusted_by=8
     )
@@ -90,11 +94,15 @@ class Robot(BaseModel):
 
 
 class Votes(BaseModel):
+    """Who spoke for a subject, and who against it."""
+
     trust: list[str]
     distrust: list[str]
 
 
 class Subject(BaseModel):
+    """One robot's evidence on one other."""
+
     subject: str
     readings: int
     mean: float | None = Field(description="Of the readings; above 0.5 speaks for the subject.")
@@ -105,6 +113,8 @@ class Subject(BaseModel):
 
 
 class Trust(BaseModel):
+    """One robot's verdicts, with its evidence for each."""
+
     model_config = _example(
         robot="r1",
         round=1,
@@ -131,6 +141,8 @@ class Trust(BaseModel):
 
 
 class Site(BaseModel):
+    """One site of the map, and who is there."""
+
     id: int
     name: str
     position: tuple[float, float] = Field(description="The map's own, or a layout; y points up.")
@@ -139,6 +151,8 @@ class Site(BaseModel):
 
 
 class Sites(BaseModel):
+    """The whole map."""
+
     model_config = _example(
         sites=[
             {"id": 0, "name": "dock", "position": [0, 0], "neighbours": [1], "robots": ["r1"]},
@@ -152,6 +166,8 @@ class Sites(BaseModel):
 
 
 class Rounds(BaseModel):
+    """One page of the history."""
+
     model_config = _example(rounds=[_SUMMARY_EXAMPLE], next_before=1)
 
     rounds: list[RoundSummary] = Field(description="The newest first.")
@@ -159,6 +175,8 @@ class Rounds(BaseModel):
 
 
 class Dropped(BaseModel):
+    """How many of one sender's messages were turned down for one reason."""
+
     model_config = _example(sender="r9", reason="replayed", count=118)
 
     sender: str = Field(description="A robot only where the blame is sure; else `unknown`.")
@@ -167,6 +185,8 @@ class Dropped(BaseModel):
 
 
 class RoundView(BaseModel):
+    """The round at hand, as the dashboard draws it."""
+
     round: int
     robots: list[str]
     truth: str
@@ -201,12 +221,16 @@ class Frame(BaseModel):
 
 
 class Rate(BaseModel):
+    """A new step rate."""
+
     model_config = _example(rate=100)
 
     rate: float = Field(ge=0, le=RATE_MAX, strict=True, description="Steps a second; 0 is unpaced.")
 
 
 class Injection(BaseModel):
+    """Which malicious robots to start. Only built-in attacks can be named."""
+
     model_config = _example(attack="liar", count=2) | ConfigDict(extra="forbid")
 
     attack: str = Field(
@@ -225,12 +249,16 @@ class Injection(BaseModel):
 
 
 class Injected(BaseModel):
+    """The robots that were started."""
+
     model_config = _example(robots=["r13", "r14"])
 
     robots: list[str]
 
 
 class Health(BaseModel):
+    """Whether the coordinator runs, and whether it has its broker."""
+
     model_config = _example(status="ok", broker=True)
 
     status: Literal["ok"] = "ok"
@@ -238,4 +266,6 @@ class Health(BaseModel):
 
 
 class Problem(BaseModel):
+    """Why a request was refused."""
+
     detail: str

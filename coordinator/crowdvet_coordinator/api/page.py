@@ -18,6 +18,8 @@ _HEADERS = {
 
 
 class _Files(StaticFiles):
+    """The dashboard's files, each served with the same security headers."""
+
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(path, scope)
         response.headers.update(_HEADERS)

@@ -50,7 +50,7 @@ async def trust(
 
     A robot that has finished no round is asked about the one at hand.
     """
-    presence, live, last = fleet.registry.get(robot_id), fleet.live, fleet.last_round
+    presence, live, last = fleet.registry.get(robot_id), fleet.rounds.live, fleet.rounds.last_whole
     stored = fleet.store.account_of(robot_id)
     if presence is None and stored is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, "no robot in the fleet has this id")

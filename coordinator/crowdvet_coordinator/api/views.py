@@ -8,7 +8,6 @@ from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
 from crowdvet.sites.layout import positions_for
 from crowdvet_coordinator.api import models
 from crowdvet_coordinator.fleet import Fleet
-from crowdvet_coordinator.rounds.live_round import LiveRound
 
 VERDICT_NAMES: dict[str, models.Verdict] = {
     TRUSTED: "trusted",
@@ -17,19 +16,15 @@ VERDICT_NAMES: dict[str, models.Verdict] = {
 }
 
 
-def running(fleet: Fleet) -> LiveRound | None:
-    return fleet.live if fleet.live is not None and not fleet.live.over else None
-
-
 def status(fleet: Fleet) -> models.Status:
     online = [presence.online for presence in fleet.registry]
-    live, calibration = running(fleet), fleet.calibration
-    step = fleet.live.state.world.step if fleet.live else 0
+    live, calibration = fleet.rounds.running, fleet.calibrator.in_use
+    step = fleet.rounds.live.state.world.step if fleet.rounds.live else 0
     rules = calibration.rules if calibration else None
     windowed = rules if rules and descriptor_of(rules.protocol).windows else None
     return models.Status(
         state=_state(fleet),
-        round=fleet.round_number,
+        round=fleet.rounds.number,
         phase=live.state.rules.phase_at(step) if live else None,
         step=step,
         last_step=windowed.last_step if windowed else None,
@@ -41,7 +36,7 @@ def status(fleet: Fleet) -> models.Status:
         rate=fleet.step_rate.rate,
         can_inject=fleet.settings.injector is not None,
         warnings=_warnings(fleet),
-        last_round=fleet.last_round,
+        last_round=fleet.rounds.last_whole,
     )
 
 
@@ -122,8 +117,8 @@ def drops(fleet: Fleet) -> list[models.Dropped]:
 
 def frame(fleet: Fleet) -> models.Frame:
     board = None
-    if fleet.live is not None:
-        state = fleet.live.state
+    if fleet.rounds.live is not None:
+        state = fleet.rounds.live.state
         board = models.RoundView(
             round=state.number,
             robots=state.ids,
@@ -131,7 +126,7 @@ def frame(fleet: Fleet) -> models.Frame:
             disguised=[member.id for member in state.roster if member.disguised],
             leanings=state.leanings,
             interim=state.interim,
-            progress=list(fleet.live.progress.points),
+            progress=list(fleet.rounds.live.progress.points),
         )
     return models.Frame(
         run=fleet.keystore.run,
@@ -150,17 +145,17 @@ def _state(fleet: Fleet) -> models.State:
         return "calibrating"
     if fleet.step_rate.paused:
         return "paused"
-    return "running" if running(fleet) else "waiting"
+    return "running" if fleet.rounds.running else "waiting"
 
 
 def _warnings(fleet: Fleet) -> list[str]:
     scenario = fleet.experiment.scenario
-    warnings = [fleet.calibration_fault] if fleet.calibration_fault else []
+    warnings = [fleet.calibrator.fault] if fleet.calibrator.fault else []
     if not fleet.link.is_connected and fleet.link.fault:
         warnings.append(f"no connection to the broker at {fleet.broker.url}: {fleet.link.fault}")
     online = [presence.identity.as_member() for presence in fleet.registry.online()]
     legitimate = sum(member.legitimate for member in online)
-    if fleet.live is not None and legitimate < scenario.legitimate:
+    if fleet.rounds.live is not None and legitimate < scenario.legitimate:
         warnings.append(
             f"legitimate robots online: {legitimate}, where {scenario.legitimate} were declared"
         )
@@ -175,16 +170,16 @@ def _warnings(fleet: Fleet) -> list[str]:
 
 
 def _sites(fleet: Fleet) -> dict[str, int]:
-    if fleet.live is None:
+    if fleet.rounds.live is None:
         return {}
-    state = fleet.live.state
+    state = fleet.rounds.live.state
     placed = zip(state.ids, state.world.sites, strict=True)
     return {robot: site for robot, site in placed if fleet.registry.get(robot)}
 
 
 def _verdicts_in_force(fleet: Fleet, subjects: Sequence[str]) -> list[str]:
     """A vector over `subjects` for each observer that is still in the fleet."""
-    last, live = fleet.last_round, running(fleet)
+    last, live = fleet.rounds.last_whole, fleet.rounds.running
     vectors = _aligned(last.vectors, last.robots, subjects) if last else {}
     if live is not None and live.state.protocol.stops_by_itself:
         for observer, new in _aligned(live.state.leanings, live.state.ids, subjects).items():

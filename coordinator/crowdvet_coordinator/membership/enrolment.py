@@ -1,7 +1,6 @@
 """Who is let in, and under what id. A robot's nature comes from the secret that it proves."""
 
 import hmac
-import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +10,7 @@ from cryptography.exceptions import InvalidSignature
 from pydantic import ValidationError
 
 from crowdvet.net import enrolment
+from crowdvet.net.clock import Clock
 from crowdvet.net.enrolment import (
     Application,
     AttackClaim,
@@ -31,45 +31,29 @@ ENROLMENT_BURST = 512
 
 
 class EnrolmentError(Exception):
+    """A refusal, with the HTTP status to answer with."""
+
     def __init__(self, status: HTTPStatus, detail: str) -> None:
         super().__init__(detail)
         self.status = status
 
 
-class Ids:
-    """The scenario's robots get the ids that the simulator gives them, in any order of arrival."""
-
-    def __init__(self, highest: int, roles: Sequence[str | None]) -> None:
-        self._highest = highest
-        self._reserved = dict(enumerate(roles, start=highest + 1))
-
-    def release_reserved(self) -> None:
-        self._reserved.clear()
-
-    def next_for(self, attack: str | None) -> int:
-        exact = (number for number, role in self._reserved.items() if role == attack)
-        alike = (number for number, role in self._reserved.items() if role and attack)
-        return next(exact, None) or next(alike, None) or max([self._highest, *self._reserved]) + 1
-
-    def use(self, number: int) -> None:
-        self._reserved.pop(number, None)
-        self._highest = max(self._highest, number)
-
-
 class Enroller:
+    """Owns each secret's rate of enrolment. A key keeps its id and its nature for good."""
+
     def __init__(
         self,
         keystore: Keystore,
         store: Store,
         registry: Registry,
-        ids: Ids,
         settings: CoordinatorSettings,
         broker_url: str,
+        clock: Clock,
     ) -> None:
         self._keystore = keystore
         self._store = store
         self._registry = registry
-        self._ids = ids
+        self._clock = clock
         self._settings = settings
         self._broker_url = broker_url
         # For each secret, when its recent enrolments will have been paid off.
@@ -78,7 +62,7 @@ class Enroller:
     def enrol(self, request: EnrolmentRequest) -> EnrolmentReply:
         secret = self._proven_secret(request)
         legitimate = secret == self._keystore.fleet_secret
-        self._pay(legitimate)
+        self._limit_rate(legitimate)
         application = _signed_application(request)
         identity = self._identify(application, legitimate)
         if not self._registry.enter(identity):
@@ -86,7 +70,6 @@ class Enroller:
             raise EnrolmentError(
                 HTTPStatus.TOO_MANY_REQUESTS, f"this secret's quota of {quota} robots is used up"
             )
-        self._ids.use(identity.number)
         welcome = self._welcome(identity).model_dump_json()
         proof = enrolment.welcome_proof(secret, request.proof, welcome)
         return EnrolmentReply(welcome=welcome, proof=proof)
@@ -98,8 +81,8 @@ class Enroller:
                 return secret
         raise EnrolmentError(HTTPStatus.FORBIDDEN, "its secret is not one of this fleet's")
 
-    def _pay(self, legitimate: bool) -> None:
-        now = time.monotonic()
+    def _limit_rate(self, legitimate: bool) -> None:
+        now = self._clock.now()
         busy_until = max(self._busy_until[legitimate], now) + 1 / ENROLMENTS_PER_S
         if busy_until - now > ENROLMENT_BURST / ENROLMENTS_PER_S:
             raise EnrolmentError(
@@ -113,9 +96,9 @@ class Enroller:
             raise EnrolmentError(HTTPStatus.FORBIDDEN, "its key enrolled with the other secret")
         if legitimate and application.attacks:
             raise EnrolmentError(HTTPStatus.FORBIDDEN, "an attack needs the intruders' secret")
-        claim = None if legitimate else self._deal(application.attacks, known)
+        claim = None if legitimate else self._choose_attack(application.attacks, known)
         attack = claim.name if claim else None
-        identity = known or Identity(self._ids.next_for(attack), application.public_key)
+        identity = known or Identity(self._registry.ids.next_for(attack), application.public_key)
         return replace(
             identity,
             attack=attack,
@@ -125,7 +108,7 @@ class Enroller:
             session=identity.session + 1,
         )
 
-    def _deal(self, claims: Sequence[AttackClaim], known: Identity | None) -> AttackClaim:
+    def _choose_attack(self, claims: Sequence[AttackClaim], known: Identity | None) -> AttackClaim:
         """The attack that the robot had before; else the least used, which deals them in turn."""
         claims = claims or [AttackClaim(name=enrolment.DEFAULT_ATTACK)]
         used = Counter(presence.identity.attack for presence in self._registry)

@@ -4,22 +4,25 @@ A robot is online from its hello until its silence or its goodbye. Each carries 
 connection, beat), that only rises, so an old will or a replayed hello changes nothing.
 """
 
+import logging
 import math
 import re
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from crowdvet.limits import LIVE_ROBOTS_MAX
+from crowdvet.net.clock import Clock
 from crowdvet.net.drops import DropTally
 from crowdvet.net.envelope import RejectedError
 from crowdvet.net.identity import public_key
 from crowdvet.net.messages import SILENCE_S, Bye, Hello
-from crowdvet.scenario import Scenario
+from crowdvet.world.experiment import Experiment
 from crowdvet_coordinator.membership.step_timeout import Lateness
 from crowdvet_coordinator.storage.store import Identity, Store
+
+log = logging.getLogger(__name__)
 
 FORGET_AFTER_S = 120.0
 _ID = re.compile(r"r([1-9][0-9]{0,8})")
@@ -27,6 +30,8 @@ _ID = re.compile(r"r([1-9][0-9]{0,8})")
 
 @dataclass
 class Presence:
+    """What is known of one robot until it leaves. A robot that comes back gets a new one."""
+
     identity: Identity
     key: Ed25519PublicKey
     online: bool = False
@@ -38,8 +43,33 @@ class Presence:
     """How many more of its messages will be looked at."""
 
 
+class Ids:
+    """The scenario's robots get the ids that the simulator gives them, in any order of arrival."""
+
+    def __init__(self, highest: int, roles: Sequence[str | None]) -> None:
+        self._highest = highest
+        self._reserved = dict(enumerate(roles, start=highest + 1))
+
+    def release_reserved(self) -> None:
+        self._reserved.clear()
+
+    def next_for(self, attack: str | None) -> int:
+        exact = (number for number, role in self._reserved.items() if role == attack)
+        alike = (number for number, role in self._reserved.items() if role and attack)
+        return next(exact, None) or next(alike, None) or max([self._highest, *self._reserved]) + 1
+
+    def use(self, number: int) -> None:
+        self._reserved.pop(number, None)
+        self._highest = max(self._highest, number)
+
+
 class Registry:
-    def __init__(self, store: Store, scenario: Scenario) -> None:
+    """Owns the robots that are present, and the count of drops. No secret exceeds its quota."""
+
+    def __init__(self, store: Store, experiment: Experiment, clock: Clock) -> None:
+        scenario = experiment.scenario
+        self.ids = Ids(store.highest_robot_number(), experiment.roles())
+        self._clock = clock
         self._store = store
         self._present: dict[str, Presence] = {}
         self.drops = DropTally()
@@ -81,7 +111,8 @@ class Registry:
         presence.identity, presence.silent_s = identity, 0.0
         presence.mark = (identity.session, 0, 0)
         self._present[identity.id] = presence
-        self.last_arrival_at = time.monotonic()
+        self.ids.use(identity.number)
+        self.last_arrival_at = self._clock.now()
         return True
 
     def take_hello(self, presence: Presence, hello: Hello) -> bool:
@@ -95,7 +126,7 @@ class Registry:
             raise RejectedError("flood")
         reconnected = mark[:2] != presence.mark[:2] or not presence.online
         if not presence.online:
-            self.last_arrival_at = time.monotonic()
+            self.last_arrival_at = self._clock.now()
         presence.mark, presence.online, presence.silent_s = mark, True, 0.0
         self._present[hello.sender] = presence
         # An intruder's count of what others did is worth nothing.
@@ -111,11 +142,13 @@ class Registry:
         elif (bye.session, bye.connection) >= presence.mark[:2]:
             presence.mark, presence.online = (bye.session, bye.connection, math.inf), False
 
-    def listen_for(self, seconds: float) -> None:
+    def count_silence(self, seconds: float) -> None:
         """Let this much time count as silence. None counts while nobody could be heard."""
         for presence in self:
             presence.silent_s += seconds
-            presence.online &= presence.silent_s < SILENCE_S
+            if presence.online and presence.silent_s >= SILENCE_S:
+                log.debug("%s is offline: silent for %g s", presence.identity.id, SILENCE_S)
+                presence.online = False
             if presence.silent_s >= FORGET_AFTER_S:
                 self._forget(presence)
 

@@ -1,7 +1,7 @@
 """How long a step waits for each robot. Time comes as an argument: seconds since the step began.
 
 A deadline alone would let a robot slow every step by answering just inside it. So a robot may
-take the usual time, which the legitimate robots set, and pays for any more out of a credit that
+take the usual time, which the legitimate robots set, and has a budget for any more, which
 refills slowly. One that misses a step is not waited for until it answers in the usual time again.
 """
 
@@ -11,19 +11,21 @@ from dataclasses import dataclass
 USUAL_TO_MEDIAN = 3
 USUAL_FLOOR_S = 0.005
 USUAL_PER_ROBOT_S = 0.0005
-CREDIT_IN_DEADLINES = 1.5
-CREDIT_REFILL = 0.1
-"""Seconds of credit for each second of steps: the most that one robot can cost in the long run."""
+BUDGET_IN_DEADLINES = 1.5
+BUDGET_REFILL = 0.1
+"""Seconds of budget for each second of steps: the most that one robot can cost in the long run."""
 
 
 @dataclass
 class Lateness:
-    debt_s: float = 0.0
+    """How much of its budget a robot has spent, and whether steps have stopped waiting for it."""
+
+    spent_s: float = 0.0
     lagging: bool = False
 
 
 class StepTimeout:
-    """One step's wait."""
+    """Owns one step's wait, which never outlasts the deadline."""
 
     def __init__(
         self,
@@ -60,6 +62,10 @@ class StepTimeout:
         self._awaited.discard(robot)
 
     @property
+    def awaited(self) -> frozenset[int]:
+        return frozenset(self._awaited)
+
+    @property
     def ends_s(self) -> float:
         if self.usual_s is None:
             return self._deadline_s
@@ -72,13 +78,13 @@ class StepTimeout:
             took_s = self._took_s.get(robot)
             if not lateness.lagging:
                 held_s = min(seconds if took_s is None else took_s, self._limit_s(robot))
-                lateness.debt_s += max(0.0, held_s - usual_s)
-            lateness.debt_s = max(0.0, lateness.debt_s - CREDIT_REFILL * seconds)
+                lateness.spent_s += max(0.0, held_s - usual_s)
+            lateness.spent_s = max(0.0, lateness.spent_s - BUDGET_REFILL * seconds)
             if took_s is not None:
                 lateness.lagging = False
             elif robot in self._awaited:
                 lateness.lagging = True
 
     def _limit_s(self, robot: int) -> float:
-        credit_s = CREDIT_IN_DEADLINES * self._deadline_s - self._latenesses[robot].debt_s
-        return min(self._deadline_s, (self.usual_s or self._deadline_s) + max(0.0, credit_s))
+        budget_s = BUDGET_IN_DEADLINES * self._deadline_s - self._latenesses[robot].spent_s
+        return min(self._deadline_s, (self.usual_s or self._deadline_s) + max(0.0, budget_s))

@@ -1,4 +1,4 @@
-"""The planner's child process: a setting on standard input, a calibration or a cause out."""
+"""The calibrator's child process. It reads an experiment, and writes the rules or a cause."""
 
 import os
 import pickle

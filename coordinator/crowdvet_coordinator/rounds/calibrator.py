@@ -1,6 +1,7 @@
 """The rules for a roster's size. Working them out can take a while, so a child process does it."""
 
 import asyncio
+import logging
 import pickle
 import subprocess
 import sys
@@ -11,13 +12,30 @@ from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.world.experiment import Experiment
 from crowdvet_coordinator.storage.store import AssuredRules, Store
 
+log = logging.getLogger(__name__)
+
 
 class Calibrator:
+    """Owns the rules in use. They follow from the scenario and the size, never from the truth."""
+
     def __init__(self, experiment: Experiment, store: Store) -> None:
         self._experiment = experiment
         self._store = store
+        self.in_use: AssuredRules | None = None
+        self.fault: str | None = None
         self.working_on: int | None = None
         """The size that is being calibrated."""
+
+    async def use_size(self, robots: int) -> AssuredRules:
+        """The rules for this size. If they cannot be found, those in use stay."""
+        try:
+            self.in_use, self.fault = await self.for_size(robots), None
+        except CalibrationError as error:
+            if self.in_use is None:
+                raise
+            self.fault = f"{error}; the window of an earlier roster is in use"
+            log.warning("%s", self.fault)
+        return self.in_use
 
     async def for_size(self, robots: int) -> AssuredRules:
         scenario = self._experiment.scenario
@@ -36,7 +54,7 @@ class Calibrator:
 
 
 class CalibrationError(FleetError):
-    pass
+    """No window could be found for a size."""
 
 
 async def _in_child(experiment: Experiment, robots: int) -> AssuredRules:

@@ -1,22 +1,26 @@
-"""Runs a script in lock-step: send, wait, send again, and close.
+"""Runs a round in lock-step: send, wait, send again, and close.
 
 No step closes before some legitimate robot has answered, so a round cannot run on unheard.
 """
 
 import asyncio
-import time
+import logging
+import math
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 
+from crowdvet.net.clock import Clock
 from crowdvet.net.envelope import RejectedError
-from crowdvet.net.messages import Account, Answer, Inquiry
+from crowdvet.net.messages import Account, Answer, Hello, Inquiry
 from crowdvet.world.scoring import Round
 from crowdvet_coordinator.membership.registry import Presence
 from crowdvet_coordinator.membership.step_timeout import StepTimeout
 from crowdvet_coordinator.messaging import Messenger
 from crowdvet_coordinator.rounds.progress import Progress
 from crowdvet_coordinator.rounds.round_state import RoundState
-from crowdvet_coordinator.rounds.step_rate import StepRate, wake_on
+from crowdvet_coordinator.rounds.step_rate import StepRate
+
+log = logging.getLogger(__name__)
 
 RESEND_S = 0.5
 UNHEARD_DEADLINES_MAX = 5
@@ -29,32 +33,37 @@ _STEPS_SIGNED_AT_ONCE = 8
 
 
 class _UnheardError(Exception):
-    pass
+    """No legitimate robot has answered for too long."""
 
 
 class _Stopwatch:
     """Leaves out the coordinator's own stalls, which are no robot's fault."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._counted_s = 0.0
-        self._read_at = time.monotonic()
+        self._read_at = self._clock.now()
 
     def read(self) -> float:
-        now = time.monotonic()
+        now = self._clock.now()
         self._counted_s += min(now - self._read_at, 4 * _POLL_S)
         self._read_at = now
         return self._counted_s
 
 
 class LiveRound:
+    """Owns the waiting in one round. Each robot's answers count once, and in the order of steps."""
+
     def __init__(
         self,
         state: RoundState,
         team: Sequence[Presence],
         messenger: Messenger,
         step_rate: StepRate,
+        clock: Clock,
         deadline_s: float,
     ) -> None:
+        self._clock = clock
         self.state = state
         self.progress = Progress(state)
         self._team = team
@@ -64,10 +73,10 @@ class LiveRound:
         self._places = {robot: place for place, robot in enumerate(state.ids)}
         self._legitimate = [k for k, member in enumerate(state.roster) if member.legitimate]
         self._timeout: StepTimeout | None = None
-        self._stopwatch = _Stopwatch()
+        self._stopwatch = _Stopwatch(self._clock)
         self._news = asyncio.Event()
         self._last_answered = [-1] * len(team)
-        self._briefed_at = [0.0] * len(team)
+        self._briefed_at = [-math.inf] * len(team)
         # For each of the last few steps, until when an answer to it was in the usual time.
         self._usual_until: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
         self._inquiries: dict[str, asyncio.Future[Account]] = {}
@@ -82,25 +91,27 @@ class LiveRound:
             self._brief(robot)
         try:
             await self._run_step()
-            self._started_at = time.monotonic()
+            self._started_at = self._clock.now()
             while state.world.step < state.rules.last_step and not self._all_decided():
-                self._held_s += await self._step_rate.take_turn()
+                self._held_s += await self._step_rate.until_next_step()
                 state.close_step()
                 state.begin_step()
                 await self._run_step()
             state.close_step()
-            self._ended_at = time.monotonic()
+            self._ended_at = self._clock.now()
             await self._collect_accounts()
         except _UnheardError:
             limit_s = UNHEARD_DEADLINES_MAX * self._deadline_s
-            return self.result(f"no legitimate robot answered for {limit_s:g} s")
+            cause = f"no legitimate robot answered for {limit_s:g} s"
+            log.debug("round %d is given up in step %d: %s", state.number, state.world.step, cause)
+            return self.result(cause)
         finally:
             self.over = True
         self.progress.note(final=True)
         return self.result()
 
     def result(self, cut_short: str | None = None) -> Round:
-        now = self._ended_at or time.monotonic()
+        now = self._ended_at or self._clock.now()
         return self.state.result(now - (self._started_at or now) - self._held_s, cut_short)
 
     def place_of(self, presence: Presence) -> int | None:
@@ -108,12 +119,12 @@ class LiveRound:
         place = self._places.get(presence.identity.id)
         return place if place is not None and self._team[place] is presence else None
 
-    def greeted(self, robot: int, briefed_on: int, *, reconnected: bool) -> None:
+    def take_hello(self, robot: int, hello: Hello, *, reconnected: bool) -> None:
         if reconnected:
             self.state.note_reconnection(robot)
         # A hello that crossed the briefing on its way is no reason to send it twice.
-        is_overdue = time.monotonic() - self._briefed_at[robot] > RESEND_S
-        if briefed_on != self.state.number and is_overdue:
+        is_overdue = self._clock.now() - self._briefed_at[robot] > RESEND_S
+        if hello.round != self.state.number and is_overdue:
             self._brief(robot)
 
     def take_answer(self, robot: int, answer: Answer) -> None:
@@ -127,12 +138,15 @@ class LiveRound:
         presence = self._team[robot]
         presence.silent_s = 0.0
         if age == 0 and self._timeout is not None:
-            if self._timeout.answered(robot, self._stopwatch.read()):
+            took_s = self._stopwatch.read()
+            if took_s > (self._timeout.usual_s or self._deadline_s):
+                log.debug("step %d waited %.3f s for %s", answer.step, took_s, answer.sender)
+            if self._timeout.answered(robot, took_s):
                 self._news.set()
         elif presence.lateness.lagging:
             steps_back = age + (self._timeout is None)
             if steps_back <= len(self._usual_until):
-                presence.lateness.lagging = time.monotonic() > self._usual_until[-steps_back]
+                presence.lateness.lagging = self._clock.now() > self._usual_until[-steps_back]
 
     def take_account(self, robot: int, account: Account) -> None:
         robots = len(self._team)
@@ -155,7 +169,9 @@ class LiveRound:
             self._messenger.send(
                 self._team[robot], Inquiry(run=self._messenger.run, to=to, round=state.number)
             )
-        await asyncio.wait([waiter], timeout=INQUIRY_WAIT_S)
+        answered = asyncio.Event()
+        waiter.add_done_callback(lambda _: answered.set())
+        await self._clock.wait(answered, INQUIRY_WAIT_S)
         if self._inquiries.get(to) is waiter:
             del self._inquiries[to]
         return waiter.result() if waiter.done() else None
@@ -169,7 +185,7 @@ class LiveRound:
             self._deadline_s,
             self._step_rate.interval_s,
         )
-        began_at = time.monotonic()
+        began_at = self._clock.now()
 
         async def send() -> None:
             # Site by site, so that a site's reports come in one burst and wake its robots less.
@@ -190,7 +206,13 @@ class LiveRound:
                 raise _UnheardError
             return _POLL_S
 
-        timeout.settle(await self._ask(send, seconds_left))
+        waited_s = await self._ask(send, seconds_left)
+        if timeout.awaited:
+            late = " ".join(state.ids[robot] for robot in sorted(timeout.awaited))
+            log.debug(
+                "step %d waited %.2f s, and closed without %s", state.world.step, waited_s, late
+            )
+        timeout.settle(waited_s)
         self._timeout = None
         self._usual_until.append(began_at + (timeout.usual_s or self._deadline_s))
         self.progress.note()
@@ -224,16 +246,21 @@ class LiveRound:
 
         It sends again only once the replies have dried up, so as not to burden a slow fleet.
         """
-        self._stopwatch = _Stopwatch()
+        self._stopwatch = _Stopwatch(self._clock)
         await send()
         last_reply_s, replies = 0.0, self._replies()
         while (left_s := seconds_left(waited_s := self._stopwatch.read())) > 0:
             if replies != self._replies():
                 last_reply_s, replies = waited_s, self._replies()
             elif waited_s - last_reply_s >= RESEND_S:
+                log.debug(
+                    "nobody answered for %g s in step %d; asking again",
+                    RESEND_S,
+                    self.state.world.step,
+                )
                 await send()
                 last_reply_s = waited_s
-            await wake_on(self._news, min(left_s, _POLL_S))
+            await self._clock.wait(self._news, min(left_s, _POLL_S))
         return waited_s
 
     def _replies(self) -> int:
@@ -244,7 +271,7 @@ class LiveRound:
         return bool(online) and all(map(self.state.has_decided, online))
 
     def _brief(self, robot: int) -> None:
-        self._briefed_at[robot] = time.monotonic()
+        self._briefed_at[robot] = self._clock.now()
         self._messenger.send(self._team[robot], self.state.briefing_for(robot, self._deadline_s))
 
     def _online(self, robots: Iterable[int]) -> list[int]:

@@ -10,6 +10,8 @@ POINTS_MAX = 200
 
 
 class Point(NamedTuple):
+    """The errors in the robots' leanings at one step."""
+
     step: int
     false_trust: int
     false_distrust: int
@@ -17,6 +19,8 @@ class Point(NamedTuple):
 
 
 class Progress:
+    """Owns the points of the dashboard's chart, and thins them to stay within `POINTS_MAX`."""
+
     def __init__(self, state: RoundState) -> None:
         self.points: list[Point] = []
         self._state = state

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from crowdvet.net.messages import Account, Answer, Briefing, Close, Secrets, Step
+from crowdvet.net.report_delivery import DeliveryGaps
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import UNDECIDED
@@ -19,6 +20,8 @@ from crowdvet.world.scoring import Round, score_round
 
 
 class RoundState:
+    """Owns one round's world and answers. No timing changes a move or a reading of a walker."""
+
     def __init__(
         self,
         experiment: Experiment,
@@ -46,8 +49,7 @@ class RoundState:
         self._run = run
         self._lossy = bool(experiment.scenario.loss or experiment.scenario.delay)
         self._readings = self.world.readings()
-        self._spoke: list[list[str]] = [[] for _ in roster]
-        self._gaps: dict[int, int] = {}
+        self._delivery = DeliveryGaps(self.ids)
         self._missed_deadlines: Counter[str] = Counter()
         self._missed_reports = 0
 
@@ -75,13 +77,10 @@ class RoundState:
         world, ids, readings = self.world, self.ids, self._readings[robot]
         fields = self._address(robot)
         fields["readings"] = {ids[subject]: value for subject, value in readings.items()}
-        if self._spoke[robot]:
-            fields["spoke"] = self._spoke[robot]
-        if self._gaps:
-            here = (robot, *readings)
-            fields["gaps"] = {
-                ids[other]: self._gaps[other] for other in here if other in self._gaps
-            }
+        if self._delivery.spoke[robot]:
+            fields["spoke"] = self._delivery.spoke[robot]
+        if gaps := self._delivery.gaps_among(robot, readings):
+            fields["gaps"] = gaps
         if self._lossy:
             fields["lags"] = {ids[sender]: world.lag(sender, robot) for sender in readings}
         if not self.roster[robot].legitimate:
@@ -90,14 +89,16 @@ class RoundState:
         return Step(**fields, step=world.step, site=site, next_site=next_site)
 
     def close_for(self, robot: int) -> Close:
-        return Close(**self._address(robot), step=self.world.step, spoke=self._spoke[robot])
+        return Close(
+            **self._address(robot), step=self.world.step, spoke=self._delivery.spoke[robot]
+        )
 
     def take_answer(self, robot: int, answer: Answer) -> None:
         """Take a robot's newest answer, which may be to a step that has closed."""
         if answer.step == self.world.step:
             self.answers[robot] = answer
         if answer.missed:
-            self._note_gap(robot, answer.step - 1)
+            self._delivery.note_gap(robot, answer.step - 1)
         if self.roster[robot].legitimate:
             self._missed_reports += answer.missed
             if answer.leaning is not None and len(answer.leaning) == len(self.ids):
@@ -110,7 +111,7 @@ class RoundState:
         self.leanings[account.sender] = account.verdict
 
     def note_reconnection(self, robot: int) -> None:
-        self._note_gap(robot, self.world.step + 1)
+        self._delivery.note_gap(robot, self.world.step + 1)
 
     def has_decided(self, robot: int) -> bool:
         """Whether the robot needs no more steps. A protocol with windows needs them all."""
@@ -122,12 +123,9 @@ class RoundState:
             if robot not in self.answers:
                 self._missed_deadlines[self.ids[robot]] += 1
                 # It may not be listening at its next site yet.
-                self._note_gap(robot, self.world.step + 1)
+                self._delivery.note_gap(robot, self.world.step + 1)
         speakers = {robot for robot, answer in self.answers.items() if answer.spoke}
-        self._spoke = [
-            [self.ids[other] for other in neighbours if other in speakers] if speakers else []
-            for neighbours in self._readings
-        ]
+        self._delivery.close_step(speakers, self._readings)
 
     def begin_step(self) -> None:
         answers, self.answers = self.answers, {}
@@ -154,9 +152,6 @@ class RoundState:
         scored.missed_reports = self._missed_reports
         scored.cut_short = cut_short
         return scored
-
-    def _note_gap(self, robot: int, step: int) -> None:
-        self._gaps[robot] = max(step, self._gaps.get(robot, 0))
 
     def _address(self, robot: int) -> dict[str, Any]:
         return {"run": self._run, "to": self.ids[robot], "round": self.number}

@@ -1,19 +1,23 @@
-"""The operator's hold on the clock: the rate, pausing, and single steps."""
+"""How fast steps go: the rate, pausing, and single steps."""
 
 import asyncio
-import time
-from contextlib import suppress
+import math
+
+from crowdvet.net.clock import Clock
 
 STEPS_OWED_MAX = 100
 _CATCH_UP_S = 0.05
 
 
 class StepRate:
-    def __init__(self, rate: float) -> None:
+    """Owns when the next step may begin. While paused, only steps that were asked for go."""
+
+    def __init__(self, rate: float, clock: Clock) -> None:
+        self._clock = clock
         self.rate = rate
         self.paused = False
         self.steps_owed = 0
-        self._last_step_at = 0.0
+        self._last_step_at = -math.inf
         self._changed = asyncio.Event()
 
     @property
@@ -38,15 +42,15 @@ class StepRate:
 
     async def until_free(self) -> None:
         while self.paused and not self.steps_owed:
-            await wake_on(self._changed, None)
+            await self._clock.wait(self._changed, None)
 
-    async def take_turn(self) -> float:
+    async def until_next_step(self) -> float:
         """Wait until the next step is due. Returns how long the operator held it back."""
         held_s = 0.0
         while True:
-            before = time.monotonic()
+            before = self._clock.now()
             await self.until_free()
-            now = time.monotonic()
+            now = self._clock.now()
             held_s += now - before
             due = self._last_step_at + self.interval_s
             if self.paused or now >= due:
@@ -54,12 +58,4 @@ class StepRate:
                 # Counted from when it was due, so that late timers do not lower the rate.
                 self._last_step_at = due if 0 <= now - due < _CATCH_UP_S else now
                 return held_s
-            await wake_on(self._changed, due - now)
-
-
-async def wake_on(event: asyncio.Event, seconds: float | None) -> None:
-    """Wait until the event is next set, or for this long."""
-    event.clear()
-    with suppress(TimeoutError):
-        async with asyncio.timeout(seconds):
-            await event.wait()
+            await self._clock.wait(self._changed, due - now)

@@ -42,6 +42,8 @@ CREATE TABLE calibrations (key TEXT PRIMARY KEY, result TEXT NOT NULL);
 
 
 class Database:
+    """Owns the connection and the folder's lock. Every SQLite error leaves it as one plain line."""
+
     def __init__(self, folder: Path) -> None:
         self.path = folder / STATE_FILE
         self._lock = _lock(folder)

@@ -17,6 +17,8 @@ _AUTHORITY_CERTIFICATE = "authority.crt"
 
 
 class Keystore:
+    """Owns the coordinator's key, the authority, and three secrets that always differ."""
+
     def __init__(self, folder: Path) -> None:
         self._key_file = folder / "coordinator.key"
         self._certificate_file = folder / "coordinator.crt"

@@ -4,7 +4,6 @@ A round is written as cut short when it opens, and replaced in one transaction w
 a crash at any moment leaves a whole record that tells the truth.
 """
 
-import time
 from collections.abc import Collection, Mapping
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -29,6 +28,8 @@ _VECTORS = TypeAdapter(dict[str, str])
 
 @dataclass
 class Identity:
+    """What is stored of one enrolled key. Its number is never given to another."""
+
     number: int
     public_key: str
     attack: str | None = None
@@ -51,11 +52,15 @@ class Identity:
 
 
 class AssuredRules(BaseModel):
+    """The rules of a round, and one sentence on what they rest on."""
+
     rules: Rules
     assurance: str
 
 
 class Store:
+    """Owns the state's tables. Each method is one transaction, and each table has a limit."""
+
     def __init__(self, folder: Path, history: int) -> None:
         self._database = Database(folder)
         self._history = history
@@ -79,7 +84,9 @@ class Store:
 
     def save_identity(self, identity: Identity, present: Collection[str]) -> None:
         with self._database.transaction() as sql:
-            row = (*astuple(identity), time.time())
+            # Only the order of `saved_at` matters, and a clock could be set back.
+            [latest] = sql.execute("SELECT max(saved_at) FROM robots").fetchone()
+            row = (*astuple(identity), (latest or 0) + 1)
             sql.execute("REPLACE INTO robots VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
             oldest = sql.execute(
                 "SELECT number FROM robots WHERE (attack IS NULL) = ?"

@@ -1,0 +1,165 @@
+"""One round after another, each on the robots that were online when it began."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+from crowdvet.errors import FleetError
+from crowdvet.net.clock import Clock
+from crowdvet.net.envelope import RejectedError
+from crowdvet.net.messages import Account, Answer, Hello
+from crowdvet.world.experiment import Experiment
+from crowdvet.world.scoring import Round
+from crowdvet_coordinator.membership.registry import Presence, Registry
+from crowdvet_coordinator.messaging import Messenger
+from crowdvet_coordinator.rounds.calibrator import Calibrator
+from crowdvet_coordinator.rounds.live_round import STOPPED, LiveRound
+from crowdvet_coordinator.rounds.round_state import RoundState
+from crowdvet_coordinator.rounds.step_rate import StepRate
+from crowdvet_coordinator.settings import CoordinatorSettings
+from crowdvet_coordinator.storage.store import AssuredRules, Store
+
+log = logging.getLogger(__name__)
+
+SETTLE_S = 1.0
+"""A later round waits until nobody has joined for this long, so that a group starts together."""
+WAIT_IN_QUIET_SPELLS_MAX = 6
+RECALIBRATIONS_MAX = 3
+REST_STEPS = 60
+REST_S_MAX = 2.0
+_POLL_S = 0.05
+
+
+class RoundScheduler:
+    """Owns the order of the rounds, and each one's roster and number.
+
+    A round is stored before any robot hears of it, so no number is ever used twice.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        settings: CoordinatorSettings,
+        store: Store,
+        registry: Registry,
+        messenger: Messenger,
+        calibrator: Calibrator,
+        step_rate: StepRate,
+        clock: Clock,
+    ) -> None:
+        self._experiment = experiment
+        self._settings = settings
+        self._store = store
+        self._registry = registry
+        self._messenger = messenger
+        self._calibrator = calibrator
+        self._step_rate = step_rate
+        self._clock = clock
+        self._highest_number_heard = 0
+        self.number = store.highest_round_number()
+        self.live: LiveRound | None = None
+        """The round at hand, or between rounds the one before."""
+        self.last_whole = store.last_whole_round()
+        self.outcomes: Counter[str] = Counter()
+        messenger.deliver_to(self)
+
+    @property
+    def running(self) -> LiveRound | None:
+        return self.live if self.live is not None and not self.live.over else None
+
+    async def run(self, on_round: Callable[[Round], bool]) -> None:
+        # The robots are starting meanwhile.
+        await self._calibrator.use_size(self._experiment.scenario.robots)
+        await self._wait_for_robots(self._settings.quiet_s, self._scenario_is_here)
+        self._registry.ids.release_reserved()
+        while on_round(await self.play_round()):
+            # A moment to look at the verdicts.
+            await self._clock.sleep(min(REST_STEPS * self._step_rate.interval_s, REST_S_MAX))
+
+    async def play_round(self) -> Round:
+        team, assured = await self._freeze_roster()
+        state = RoundState(
+            self._experiment,
+            assured.rules,
+            [presence.identity.as_member() for presence in team],
+            [presence.identity.public_key for presence in team],
+            run=self._messenger.run,
+            number=max(self.number, self._highest_number_heard) + 1,
+        )
+        live = LiveRound(
+            state, team, self._messenger, self._step_rate, self._clock, self._settings.deadline_s
+        )
+        self._store.open_round(live.result(STOPPED))
+        self.live, self.number = live, state.number
+        log.debug("round %d begins with %s", state.number, " ".join(state.ids))
+        try:
+            result = await live.play()
+        except asyncio.CancelledError:
+            # If this fails, the record from the round's opening says the same with less detail.
+            with suppress(FleetError):
+                self._store.close_round(live.result(STOPPED), {})
+            raise
+        self._store.close_round(result, state.accounts)
+        self.outcomes["cut_short" if result.cut_short else ("wrong", "right")[result.correct]] += 1
+        if not result.cut_short:
+            self.last_whole = result
+            for presence in team:
+                presence.identity.rounds_served += 1
+        return result
+
+    def take_hello(self, presence: Presence, hello: Hello, *, reconnected: bool) -> None:
+        if presence.identity.legitimate:
+            # After a state is restored from a copy, robots would take its rounds for replays.
+            self._highest_number_heard = max(self._highest_number_heard, hello.round)
+        if (live := self.running) and (place := live.place_of(presence)) is not None:
+            live.take_hello(place, hello, reconnected=reconnected)
+
+    def take_reply(self, presence: Presence, message: Answer | Account) -> None:
+        if isinstance(message, Account) and message.round == self.number - 1:
+            return  # A slow robot was asked twice, and its second reply met the next round.
+        live = self.live
+        place = live.place_of(presence) if live else None
+        if live is None or place is None or message.round != live.state.number:
+            raise RejectedError("stale")
+        if isinstance(message, Answer):
+            live.take_answer(place, message)
+        else:
+            live.take_account(place, message)
+
+    async def _freeze_roster(self) -> tuple[list[Presence], AssuredRules]:
+        """Those who join during a calibration are taken in, but cannot put a round off for ever."""
+        for _ in range(RECALIBRATIONS_MAX):
+            await self._step_rate.until_free()
+            await self._wait_for_robots(SETTLE_S, lambda: self.live is None)
+            team = self._registry.online()
+            assured = await self._calibrator.use_size(len(team))
+            if list(map(id, team)) == list(map(id, self._registry.online())):
+                break
+        return team, assured
+
+    async def _wait_for_robots(self, quiet_s: float, is_complete: Callable[[], bool]) -> None:
+        """Wait for a legitimate robot, then until the roster is complete or has stopped growing."""
+        first_seen_at = None
+        while True:
+            now = self._clock.now()
+            if not (self._messenger.is_connected and self._online(legitimate=True)):
+                first_seen_at = None
+            else:
+                first_seen_at = now if first_seen_at is None else first_seen_at
+                is_quiet = now - self._registry.last_arrival_at >= quiet_s
+                is_late = now - first_seen_at >= WAIT_IN_QUIET_SPELLS_MAX * quiet_s
+                if is_complete() or is_quiet or is_late:
+                    return
+            await self._clock.sleep(_POLL_S)
+
+    def _scenario_is_here(self) -> bool:
+        scenario = self._experiment.scenario
+        return (
+            self._online(legitimate=True) >= scenario.legitimate
+            and self._online(legitimate=False) >= scenario.malicious
+        )
+
+    def _online(self, *, legitimate: bool) -> int:
+        return sum(p.identity.legitimate == legitimate for p in self._registry.online())
