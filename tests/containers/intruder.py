@@ -16,12 +16,12 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from paho.mqtt import client as paho
 
 from crowdvet.errors import InputError
+from crowdvet.net.authority import Authority, self_signed_certificate
 from crowdvet.net.clock import Clock
 from crowdvet.net.http import RefusedError, call
 from crowdvet.net.identity import load_key
 from crowdvet.net.topics import Topics
 from crowdvet_agent.enrolment import enrol, post_over_http
-from crowdvet_coordinator.storage.authority import Authority, self_signed_certificate
 
 URL = "http://coordinator:8000"
 SECRET = Path("/keys/intruder/intruder.secret").read_text().strip()

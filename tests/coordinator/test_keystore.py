@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from crowdvet.errors import InputError
-from crowdvet_coordinator.storage import authority
+from crowdvet.net import authority
 from crowdvet_coordinator.storage.keystore import Keystore, write_service_keys
 
 

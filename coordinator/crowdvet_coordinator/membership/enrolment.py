@@ -10,6 +10,7 @@ from cryptography.exceptions import InvalidSignature
 from pydantic import ValidationError
 
 from crowdvet.net import enrolment
+from crowdvet.net.authority import ROBOT_CERTIFICATE_LIFE
 from crowdvet.net.clock import Clock
 from crowdvet.net.enrolment import (
     Application,
@@ -22,7 +23,6 @@ from crowdvet.net.envelope import signed_bytes
 from crowdvet.net.identity import public_hex, public_key
 from crowdvet_coordinator.membership.registry import Registry
 from crowdvet_coordinator.settings import CoordinatorSettings
-from crowdvet_coordinator.storage.authority import ROBOT_CERTIFICATE_LIFE
 from crowdvet_coordinator.storage.keystore import Keystore
 from crowdvet_coordinator.storage.store import Identity, Store
 

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from crowdvet.errors import InputError
+from crowdvet.net.authority import Authority, self_signed_certificate
 from crowdvet.net.broker import Broker, parse_fleet_broker
 from crowdvet.net.identity import load_key, load_secret, public_hex, read_private, write_private
-from crowdvet_coordinator.storage.authority import Authority, self_signed_certificate
 
 FLEET_SECRET = "fleet.secret"
 INTRUDER_SECRET = "intruder.secret"

@@ -16,6 +16,8 @@ _AUTHORITY_NAME = "crowdvet fleet authority"
 
 
 class Authority:
+    """Owns the authority's private key, which always matches its certificate."""
+
     def __init__(self, key: Ed25519PrivateKey, certificate_pem: bytes) -> None:
         self._key = key
         self._certificate = x509.load_pem_x509_certificate(certificate_pem)
