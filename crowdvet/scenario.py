@@ -15,7 +15,7 @@ from crowdvet import limits
 from crowdvet.errors import InputError
 from crowdvet.files.toml_file import TomlFile, read_toml
 from crowdvet.names import split_names
-from crowdvet.protocol.descriptor import ProtocolName
+from crowdvet.protocol.descriptor import ProtocolName, descriptor_of
 from crowdvet.protocol.rules import DEFAULT_MAX_STEPS
 
 SCENARIO_FORMAT = 1
@@ -56,7 +56,9 @@ class Scenario(BaseModel):
         default="liar",
         description="An attack or module:Class; several, with commas, are dealt out in turn.",
     )
-    protocol: ProtocolName = Field(default="dcv", description="dcv, individual or sequential.")
+    protocol: ProtocolName = Field(
+        default="dcv", description="dcv, individual, sequential or continuous."
+    )
     epsilon: float = Field(
         default=0.25, ge=0.001, le=0.5, description="How far from 1/2 a reading is on average."
     )
@@ -74,10 +76,13 @@ class Scenario(BaseModel):
         default=None, description="Fewer readings mean distrust. From the window; 1 by a number."
     )
     insiders: int = Field(
-        default=0, ge=0, le=limits.ROBOTS_MAX, description="Insiders that sequential withstands."
+        default=0,
+        ge=0,
+        le=limits.ROBOTS_MAX,
+        description="Insiders to withstand. With continuous, 1 unless given.",
     )
     max_steps: Steps = Field(
-        default=DEFAULT_MAX_STEPS, description="The step at which a sequential round gives up."
+        default=DEFAULT_MAX_STEPS, description="The step at which a round with no window gives up."
     )
     loss: float = Field(
         default=0.0, ge=0, le=1, description="The chance that a report does not reach a neighbour."
@@ -137,6 +142,12 @@ class Scenario(BaseModel):
     @classmethod
     def _join_attacks(cls, value: object) -> object:
         return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+    @model_validator(mode="after")
+    def _default_insiders(self) -> Self:
+        if "insiders" not in self.model_fields_set:  # It stays unset, for a sweep over protocols.
+            self.__dict__["insiders"] = descriptor_of(self.protocol).default_insiders
+        return self
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:

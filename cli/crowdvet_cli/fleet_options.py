@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from crowdvet.errors import InputError
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet_coordinator.settings import DEFAULT_RATE, RATE_MAX
 
 DEFAULT_PORT = 8000
@@ -61,3 +63,8 @@ def log_to_standard_error(level: int, *, debug: bool = False) -> None:
     logging.basicConfig(level=level, format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     for package in ("crowdvet", "crowdvet_agent", "crowdvet_coordinator") if debug else ():
         logging.getLogger(package).setLevel(logging.DEBUG)
+
+
+def refuse_endless(protocol: str) -> None:
+    if descriptor_of(protocol).endless:
+        raise InputError(f"a live fleet cannot run {protocol} yet; try `crowdvet simulate`")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 # Each of these registers its descriptor.
-from crowdvet.protocol import dcv, individual, sequential  # noqa: F401
+from crowdvet.protocol import continuous_vetter, dcv, individual, sequential  # noqa: F401
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import Vetter

@@ -27,6 +27,11 @@ class Opinion(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
+ENTRIES = tuple(range(1, len(Opinion)))
+"""Every value that a report may hold."""
+STRONGEST_FOR, STRONGEST_AGAINST = int(Opinion.STRONGLY_GOOD), int(Opinion.STRONGLY_BAD)
+
+
 def strong_bar(robots: int, delta: float) -> float:
     return robots**3 / delta
 

@@ -17,6 +17,9 @@ class Descriptor:
     vetter: "Callable[[str, Sequence[str], Rules], Vetter]"
     windows: tuple[Phase, ...] = ()
     """The phases of a round, each one window long. With none, the protocol stops by itself."""
+    endless: bool = False
+    """Whether its verdicts can change for ever, and a sender's newest report replaces the last."""
+    default_insiders: int = 0
     tolerates_insiders: bool = False
     """Whether its guarantee holds with up to `Rules.insiders` insiders, and not only with none."""
     counts_encounters: bool = False

@@ -66,10 +66,7 @@ class Vetter(ABC):
     def hear(self, sender: str, vector: str) -> None:
         """Take a neighbour's report. The caller has made sure that `sender` really sent it."""
         index = self._index_of(sender)
-        if len(vector) != len(self._robots) or vector.strip(TRUSTED + DISTRUSTED + UNDECIDED):
-            raise MalformedVectorError(
-                f"{sender} did not send {len(self._robots)} characters from '1', '0' and '?'"
-            )
+        self._check_vector(sender, vector)
         if index != self._me and not self.done:
             self._take_report(index, vector)
 
@@ -81,6 +78,11 @@ class Vetter(ABC):
     def done(self) -> bool:
         """Whether `verdict` can no longer change."""
         return self._step > self._last_step
+
+    @property
+    def settled(self) -> bool:
+        """Whether it is `done`, or under `continuous` has a verdict on every robot for now."""
+        return self.done
 
     @property
     def report(self) -> str | None:
@@ -114,6 +116,12 @@ class Vetter(ABC):
 
     @abstractmethod
     def _take_report(self, sender: int, vector: str) -> None: ...
+
+    def _check_vector(self, sender: str, vector: str) -> None:
+        if len(vector) != len(self._robots) or vector.strip(TRUSTED + DISTRUSTED + UNDECIDED):
+            raise MalformedVectorError(
+                f"{sender} did not send {len(self._robots)} characters from '1', '0' and '?'"
+            )
 
     def _blank(self) -> str:
         return UNDECIDED * self._me + TRUSTED + UNDECIDED * (len(self._robots) - self._me - 1)

@@ -57,9 +57,11 @@ class RecordedRound:
         self.steps = rules.last_step
         """When the last robot had all its verdicts, or else the round's last step."""
         self._at_work = dict(self.vetters)
-        # Hearing a vector twice changes nothing, and takes time.
+        # Unless the protocol is endless, hearing a vector twice changes nothing, and takes time.
         self._last_heard: list[dict[int, str]] = [{} for _ in robots]
         self._in_flight: list[tuple[int, int, _Report]] = []
+        self._newest: dict[tuple[int, int], int] = {}
+        self._unsettled = set(self.vetters)
 
     def play(self, contacts: Iterable[Contact]) -> None:
         """Play the whole round. Contacts come in the order of their steps, and only for
@@ -118,6 +120,7 @@ class RecordedRound:
 
     def _close_step(self, step: int, met: list[tuple[int, int]]) -> None:
         vetters, at_work = self.vetters, self._at_work
+        was_open = bool(at_work)
         active = self._land(step) if self._in_flight else set()
         # Hearing changes no verdict before the step ends, so the order does not matter.
         for observer, subject in met:
@@ -131,8 +134,14 @@ class RecordedRound:
                 vetter.end_step()
                 if vetter.done:
                     del at_work[robot]
-                    if not at_work:
-                        self.steps = step
+                if vetter.settled:
+                    self._unsettled.discard(robot)
+                else:
+                    self._unsettled.add(robot)
+        if at_work and not self._unsettled:
+            at_work.clear()
+        if was_open and not at_work:
+            self.steps = step
 
     def _send(self, step: int, sender: int, receiver: int, vector: str | None) -> None:
         if self._report_of and sender not in self.vetters:
@@ -141,7 +150,7 @@ class RecordedRound:
             return
         lag = self._lag(step, sender, receiver) if self._lag else 0
         if lag == 0:
-            self._hear(receiver, sender, vector)
+            self._hear(step, receiver, sender, vector)
         elif lag is not None and step + lag <= self._rules.last_step:
             heapq.heappush(self._in_flight, (step + lag, step, (receiver, sender, vector)))
 
@@ -149,13 +158,18 @@ class RecordedRound:
         """Deliver the late reports that are due, and say who got one."""
         receivers = set()
         while self._in_flight and self._in_flight[0][0] <= step:
-            _, _, report = heapq.heappop(self._in_flight)
-            self._hear(*report)
+            _, sent, report = heapq.heappop(self._in_flight)
+            self._hear(sent, *report)
             receivers.add(report[0])
         return receivers
 
-    def _hear(self, receiver: int, sender: int, vector: str) -> None:
-        self._last_heard[receiver][sender] = vector
+    def _hear(self, sent: int, receiver: int, sender: int, vector: str) -> None:
+        if not self._protocol.endless:
+            self._last_heard[receiver][sender] = vector
+        elif sent < self._newest.get((receiver, sender), sent):
+            return
+        else:
+            self._newest[receiver, sender] = sent
         try:
             self.vetters[receiver].hear(self._robots[sender], vector)
         except MalformedVectorError:

@@ -44,11 +44,13 @@ class StepwiseRound:
             if member.attack
         }
         # By the step of arrival; within it, by the step of sending, then by sender.
-        self._in_flight: dict[int, list[tuple[int, int, str]]] = defaultdict(list)
+        self._in_flight: dict[int, list[tuple[int, int, int, str]]] = defaultdict(list)
+        self._only_newest = descriptor_of(rules.protocol).endless
+        self._newest: dict[tuple[int, int], int] = {}
 
     @property
     def done(self) -> bool:
-        return all(vetter.done for vetter in self.vetters.values())
+        return all(vetter.settled for vetter in self.vetters.values())
 
     def play_step(self) -> None:
         world = self.world
@@ -61,7 +63,10 @@ class StepwiseRound:
                     vetter.observe(self._ids[subject], value)
         if self._rules.phase_at(world.step) != "observe":
             self._broadcast(readings)
-        for receiver, sender, vector in self._in_flight.pop(world.step, ()):
+        for sent, receiver, sender, vector in self._in_flight.pop(world.step, ()):
+            if self._only_newest and sent < self._newest.get((receiver, sender), 0):
+                continue
+            self._newest[receiver, sender] = sent
             with suppress(MalformedVectorError):
                 self.vetters[receiver].hear(self._ids[sender], vector)
         for vetter in self.vetters.values():
@@ -79,7 +84,7 @@ class StepwiseRound:
             for receiver in present.keys() & self.vetters.keys():
                 lag = world.lag(sender, receiver) if self._faulty else 0
                 if lag is not None:
-                    self._in_flight[world.step + lag].append((receiver, sender, vector))
+                    self._in_flight[world.step + lag].append((world.step, receiver, sender, vector))
 
 
 def play_round(

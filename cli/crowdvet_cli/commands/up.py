@@ -61,6 +61,7 @@ def command(
     from crowdvet_coordinator.service import check_live, listen_on
 
     experiment = load_experiment(scenario)
+    shared.refuse_endless(scenario.protocol)
     check_live(experiment)
     print_notes(experiment.notes)
     shared.log_to_standard_error(logging.ERROR, debug=debug)
