@@ -1,7 +1,8 @@
 """Text that is not Unicode. The file does not say its code page, so the caller reports the guess.
 
 A wrong guess garbles how a name is shown, and still keeps different names apart. The guess goes
-by whole words, as a map may have a single one that is not ASCII: too few for letter statistics.
+by whole words, as a map may have a single one that is not ASCII: too few for letter statistics,
+which is why charset-normalizer is not used.
 """
 
 import contextlib
