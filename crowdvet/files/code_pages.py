@@ -30,7 +30,7 @@ _CODE_PAGES = {
     "cp950": ("[a-z一-鿿]+", "big5"),
 }
 # The bytes that are no UTF-8, as `surrogateescape` leaves them, and their Western meaning.
-_STRAYS = {
+_UNDECODED = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
@@ -41,9 +41,9 @@ def decode_legacy(raw: bytes) -> tuple[str, str | None]:
         with contextlib.suppress(LookupError, UnicodeError):
             return raw.decode(declared[1].decode()), None
     words = {m[0] for m, _ in zip(_WORD.finditer(raw), range(_WORDS_SAMPLED), strict=False)}
-    likeness = {page: sum(_likeness(word, page) for word in words) for page in _CODE_PAGES}
-    if sum(_likeness(word, "mixed") for word in words) < max(likeness.values()):
-        for page in sorted(likeness, key=lambda page: -likeness[page]):
+    scores = {page: sum(_plausibility(word, page) for word in words) for page in _CODE_PAGES}
+    if sum(_plausibility(word, "mixed") for word in words) < max(scores.values()):
+        for page in sorted(scores, key=lambda page: -scores[page]):
             with contextlib.suppress(UnicodeError):
                 return raw.decode(page), page
     return _mixed(raw), "cp1252"
@@ -51,10 +51,10 @@ def decode_legacy(raw: bytes) -> tuple[str, str | None]:
 
 def _mixed(raw: bytes) -> str:
     """Western text, of which parts may be UTF-8, as after edits on two systems."""
-    return raw.decode("utf-8", "surrogateescape").translate(_STRAYS)
+    return raw.decode("utf-8", "surrogateescape").translate(_UNDECODED)
 
 
-def _likeness(word: bytes, page: str) -> float:
+def _plausibility(word: bytes, page: str) -> float:
     """1 if these bytes are an ordinary word in this code page, and less the odder they are."""
     shape, everyday = _CODE_PAGES.get(page, (_LATIN, "utf-8"))
     if page == "mixed" and word.decode("utf-8", "ignore").encode() == word:

@@ -26,17 +26,17 @@ def read_bytes(path: Path, bytes_max: int) -> bytes:
         raise InputError(f"{str(path)!r} cannot be the name of a file") from None
     if len(raw) > bytes_max:
         raise InputError(f"{path}: larger than the limit of {bytes_max:,} bytes")
-    room = min(bytes_max, max(_RATIO_FREE_BYTES, len(raw) * limits.UNPACKING_RATIO_MAX))
-    for offset, marks, unpack in _PACKINGS:
+    limit = min(bytes_max, max(_RATIO_FREE_BYTES, len(raw) * limits.UNPACKING_RATIO_MAX))
+    for offset, marks, unpack in _FORMATS:
         if raw.startswith(marks, offset):
             try:
-                raw = unpack(raw, room + 1)
+                raw = unpack(raw, limit + 1)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
             except Exception as error:  # Each unpacker has several kinds of its own.
                 raise InputError(f"{path}: damaged or cut off; cannot unpack it: {error}") from None
-            if len(raw) > room:
-                raise InputError(f"{path}: unpacks to more than the limit of {room:,} bytes")
+            if len(raw) > limit:
+                raise InputError(f"{path}: unpacks to more than the limit of {limit:,} bytes")
     return raw
 
 
@@ -102,7 +102,7 @@ def _only(names: list[str]) -> str:
 
 
 # In this order, so that a compressed tar file is unpacked twice and nothing else is.
-_PACKINGS: tuple[tuple[int, tuple[bytes, ...], Callable[[bytes, int], bytes]], ...] = (
+_FORMATS: tuple[tuple[int, tuple[bytes, ...], Callable[[bytes, int], bytes]], ...] = (
     (0, (b"\x1f\x8b",), _gzip),
     (0, tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)), _bzip2),
     (0, (b"\xfd7zXZ\0",), _xz),

@@ -48,7 +48,7 @@ def parse_json(file: TextFile) -> object:
     try:
         return json.loads(file.text, object_pairs_hook=without_repeats, strict=False)
     except json.JSONDecodeError as error:
-        raise file.error(f"not valid JSON: {_json_slip(error)}", error.lineno) from None
+        raise file.error(f"not valid JSON: {_json_mistake(error)}", error.lineno) from None
     except RecursionError:
         raise too_deep(file) from None
     except InputError:
@@ -57,7 +57,7 @@ def parse_json(file: TextFile) -> object:
         raise file.error("holds a number with thousands of digits") from None
 
 
-def _json_slip(error: json.JSONDecodeError) -> str:
+def _json_mistake(error: json.JSONDecodeError) -> str:
     before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
     if not after or error.msg.startswith("Unterminated"):
         return "it ends early"

@@ -81,7 +81,7 @@ class Table:
     def _tidied(self, lines: Sequence[int], rows: Rows) -> tuple[list[int], Rows]:
         kept = {}
         for line, cells in zip(lines, map(trimmed, rows), strict=True):
-            if cells and self._is_aside(cells):
+            if cells and self._is_comment_or_header(cells):
                 self._skipped += 1
             elif cells:
                 kept[line] = self._padded(cells, line)
@@ -155,7 +155,7 @@ class Table:
         if named and missing and len(cells) > 1:
             raise self._file.error(f"the header has no column called {missing[0]!r}", line)
 
-    def _is_aside(self, cells: list[str]) -> bool:
+    def _is_comment_or_header(self, cells: list[str]) -> bool:
         """A comment, or the header again, as where two exports were joined."""
         if self.header and cells == self.first_cells:
             return True

@@ -59,17 +59,17 @@ class Times:
             if not self._may_be_grouped:
                 break
             self._watch_for_thousands(text, texts, lines)
-        misfits = []
+        failures = []
         for spelling, times in list(self._readings.items()):
             try:
                 known = dict(zip(distinct, map(spelling, distinct), strict=True))
             except (ValueError, TypeError):
                 del self._readings[spelling]
-                misfits.append(next(k for k, t in enumerate(texts) if not _reads(spelling, t)))
+                failures.append(next(k for k, t in enumerate(texts) if not _reads(spelling, t)))
             else:
                 times.fromlist(list(map(known.__getitem__, texts)))
         if not self._readings:
-            (first_line, first), row = self._first, max(misfits)
+            (first_line, first), row = self._first, max(failures)
             cause = (
                 f"the time {quoted(texts[row])} is not like {quoted(first)} on line {first_line}"
             )
@@ -78,9 +78,9 @@ class Times:
     def finish(self) -> "array[float]":
         """Each row's time since the earliest."""
         if self._may_be_grouped and self._grouped:
-            self._question_thousands(*self._grouped)
+            self._check_thousands(*self._grouped)
         if not self.stamped:
-            self._question_day_numbers(self._readings[_plain])
+            self._check_day_numbers(self._readings[_plain])
         first, *others = map(_since_earliest, self._readings.values())
         if any(other != first for other in others):
             line, text = self._first
@@ -106,14 +106,14 @@ class Times:
             self._may_be_grouped = _GROUPED.fullmatch(text) is not None
             self._grouped = self._grouped or (lines[texts.index(text)], text)
 
-    def _question_thousands(self, line: int, text: str) -> None:
+    def _check_thousands(self, line: int, text: str) -> None:
         """Is 1.000 one, or a thousand? Beside 950 that changes the order, and else the unit."""
         if self._has_small_whole:
             cause = f"{quoted(text)} may be a fraction or have a thousands separator"
             raise self._file.error(f"{cause}; write times like 1234 or 1.2340", line)
         self._file.note(f"times like {quoted(text)} on line {line} are read as fractions")
 
-    def _question_day_numbers(self, times: "array[float]") -> None:
+    def _check_day_numbers(self, times: "array[float]") -> None:
         first, last = _SPREADSHEET_DAYS
         if first < times[0] < last and max(times) - min(times) < 366 and sum(times) % 1:
             self._file.note(

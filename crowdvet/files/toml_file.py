@@ -11,7 +11,7 @@ from typing import Any
 from crowdvet.errors import InputError
 from crowdvet.files.text import TextFile, open_text, quoted
 
-_EXPERIMENT = re.compile(r"""[ \t]*["']?([^=#"']+)["']?[ \t]*=[ \t]*(.*)""")
+_ASSIGNMENT = re.compile(r"""[ \t]*["']?([^=#"']+)["']?[ \t]*=[ \t]*(.*)""")
 _VALUE = re.compile(r"""("[^"]*"|'[^']*'|[^#;]*)[\s;]*(#.*)?""")
 _CURLY_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
@@ -23,7 +23,7 @@ class TomlFile:
     """By key, in lower case with underscores. Fractions stay text, as 1.000 may not be one."""
 
     def error(self, key: str, cause: str) -> InputError:
-        toml = enumerate(map(_EXPERIMENT.match, self.file.text.split("\n")), 1)
+        toml = enumerate(map(_ASSIGNMENT.match, self.file.text.split("\n")), 1)
         lines = [line for line, found in toml if found and _plain(found[1]) == key]
         return self.file.error(cause, lines[-1] if lines else None)
 
@@ -33,7 +33,7 @@ def read_toml(path: Path, bytes_max: int, keys: Collection[str]) -> TomlFile:
     try:
         document = _parse(file, file.text)
     except InputError:
-        document = _parse(file, _mended(file.text, keys))
+        document = _parse(file, _corrected(file.text, keys))
     if len(document) == 1 and isinstance(table := document.get("scenario"), dict):
         document = table
     toml = TomlFile(file, {})
@@ -61,11 +61,11 @@ def _parse(file: TextFile, text: str) -> dict[str, Any]:
         raise file.error(f"not valid TOML: {cause}, in {shown}", line) from None
 
 
-def _mended(text: str, keys: Collection[str]) -> str:
+def _corrected(text: str, keys: Collection[str]) -> str:
     lines = text.split("\n")
-    first = next((place for place, line in enumerate(lines) if _EXPERIMENT.match(line)), 0)
+    first = next((place for place, line in enumerate(lines) if _ASSIGNMENT.match(line)), 0)
     return "\n".join(
-        "" if place < first and _is_title(line, keys) else _mended_line(line)
+        "" if place < first and _is_title(line, keys) else _corrected_line(line)
         for place, line in enumerate(lines)
     )
 
@@ -79,12 +79,12 @@ def _is_title(line: str, keys: Collection[str]) -> bool:
     return not any(difflib.get_close_matches(start, keys, cutoff=0.75) for start in starts)
 
 
-def _mended_line(line: str) -> str:
-    experiment = _EXPERIMENT.match(
+def _corrected_line(line: str) -> str:
+    assignment = _ASSIGNMENT.match(
         line.translate(_CURLY_QUOTES) if re.search("= *[“„‘]", line) else line
     )
-    parts = _VALUE.fullmatch(experiment[2]) if experiment else None
-    if not (experiment and parts and (value := parts[1].strip())):
+    parts = _VALUE.fullmatch(assignment[2]) if assignment else None
+    if not (assignment and parts and (value := parts[1].strip())):
         return line
     if value.lower() in ("true", "false"):
         value = value.lower()
@@ -92,4 +92,4 @@ def _mended_line(line: str) -> str:
         value = f"'{value[1:-1]}'"
     elif re.fullmatch(r"[\w.,:/\\-]+", value):  # A bare word, or a decimal comma.
         value = f"'{value}'"
-    return f"'{experiment[1].strip()}' = {value}"
+    return f"'{assignment[1].strip()}' = {value}"

@@ -103,7 +103,7 @@ class Names:
     def index(self, cell: str, line: int) -> int:
         index = self._by_cell.get(cell)
         if index is None:
-            index = self._by_cell[cell] = self._meet(cell, line)
+            index = self._by_cell[cell] = self._register(cell, line)
         return index
 
     def indices(self, cells: Sequence[str], lines: Sequence[int]) -> list[int]:
@@ -126,7 +126,7 @@ class Names:
                 break
         return names
 
-    def _meet(self, cell: str, line: int) -> int:
+    def _register(self, cell: str, line: int) -> int:
         # A spreadsheet writes 12 as 12.0 once its column has had a gap.
         name = re.sub(r"^(\d+)[.,]0$", r"\1", clean_name(cell))
         if not name:

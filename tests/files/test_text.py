@@ -5,7 +5,7 @@ import pytest
 from crowdvet.files.text import open_text
 from tests.support.saving import PACKINGS, complaint, saved, zipped
 
-ROOM = {"bytes_max": 2**16}
+LIMIT = {"bytes_max": 2**16}
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,7 @@ ROOM = {"bytes_max": 2**16}
 )
 def test_a_code_page_is_guessed_and_the_guess_is_reported(tmp_path, name, code_page):
     text = f"source,target\ndock,{name}\n"
-    file = open_text(saved(tmp_path, text.encode(code_page)), **ROOM)
+    file = open_text(saved(tmp_path, text.encode(code_page)), **LIMIT)
     assert file.text == text
     [note] = file.notes
     assert "line 2 is not UTF-8" in note
@@ -30,7 +30,7 @@ def test_a_code_page_is_guessed_and_the_guess_is_reported(tmp_path, name, code_p
 
 def test_a_declared_encoding_is_no_guess(tmp_path):
     text = '<?xml version="1.0" encoding="ISO-8859-2"?><a>ő</a>'
-    file = open_text(saved(tmp_path, text.encode("iso-8859-2")), **ROOM)
+    file = open_text(saved(tmp_path, text.encode("iso-8859-2")), **LIMIT)
     assert (file.text, file.notes) == (text, [])
 
 
@@ -48,25 +48,25 @@ def test_a_declared_encoding_is_no_guess(tmp_path):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_is_no_text_is_refused(tmp_path, content, cause):
-    assert complaint(open_text, saved(tmp_path, content), **ROOM).startswith(cause)
+    assert complaint(open_text, saved(tmp_path, content), **LIMIT).startswith(cause)
 
 
 def test_a_folder_and_a_missing_file_are_named(tmp_path):
-    assert complaint(open_text, tmp_path, **ROOM) == "Is a directory"
-    assert complaint(open_text, tmp_path / "gone", **ROOM) == "No such file or directory"
+    assert complaint(open_text, tmp_path, **LIMIT) == "Is a directory"
+    assert complaint(open_text, tmp_path / "gone", **LIMIT) == "No such file or directory"
 
 
 @pytest.mark.parametrize("packing", PACKINGS)
 def test_a_cut_off_archive_is_never_read_in_part(tmp_path, packing):
     packed = PACKINGS[packing]("".join(f"{k},{k * k}\n" for k in range(2000)).encode())
     path = saved(tmp_path, packed[: len(packed) // 2])
-    assert "damaged or cut off" in complaint(open_text, path, **ROOM)
+    assert "damaged or cut off" in complaint(open_text, path, **LIMIT)
 
 
 @pytest.mark.parametrize("packing", PACKINGS)
 def test_the_size_limit_holds_after_unpacking(tmp_path, packing):
     path = saved(tmp_path, PACKINGS[packing](b"1 2\n" * 2**16))
-    assert complaint(open_text, path, **ROOM).startswith("unpacks to more than the limit")
+    assert complaint(open_text, path, **LIMIT).startswith("unpacks to more than the limit")
 
 
 def test_a_bomb_is_not_unpacked_to_find_its_size(tmp_path, peak_bytes):
@@ -78,5 +78,5 @@ def test_a_bomb_is_not_unpacked_to_find_its_size(tmp_path, peak_bytes):
 def test_a_member_of_an_archive_is_never_written(tmp_path):
     (folder := tmp_path / "inner").mkdir()
     path = saved(folder, zipped(("../outside.txt", "text")))
-    assert open_text(path, **ROOM).text == "text"
+    assert open_text(path, **LIMIT).text == "text"
     assert set(tmp_path.rglob("*")) == {folder, path}
