@@ -1,22 +1,37 @@
-"""JSON and YAML as plain lists, mappings and scalars, within stated limits.
+"""JSON, YAML and XML as plain trees, within stated limits.
 
 YAML is built from the parser's events. No tag makes an object, an alias counts at its full size,
-and a scalar stays text: a waypoint called 010 or `no` keeps its name.
+and a scalar stays text: a waypoint called 010 or `no` keeps its name. XML is read without
+namespaces, entities or anything fetched from outside.
 """
 
+import io
 import json
+import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
+from xml.sax import SAXParseException
+from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import AttributesImpl
 
 import yaml
+from defusedxml import DefusedXmlException
+from defusedxml.expatreader import DefusedExpatParser
 
 from crowdvet import limits
 from crowdvet.errors import InputError
 from crowdvet.files.text import TextFile, quoted
+from crowdvet.files.values import clean_name, number
 
 _YAML_NULLS = ("", "~", "null", "Null", "NULL")
 _CHARACTERS_PER_VALUE = 16
+# The text is already decoded, whatever it declares; and a DTD that is only named is not needed.
+_PREAMBLE = re.compile(r"<\?xml\s[^>]{0,200}>|<!DOCTYPE\s[^>\[]{0,400}>")
+_HEAD_CHARACTERS = 4_096
+_VALUES_PER_ELEMENT = 4
 
 
 class YamlList(list[Any]):
@@ -26,11 +41,90 @@ class YamlList(list[Any]):
     line: int
 
 
-def too_many_values(file: TextFile, line: int | None = None) -> InputError:
+@dataclass
+class Cursor:
+    """One value of a JSON or YAML document, which knows its place for the sake of errors.
+
+    A key that is absent gives a part whose value is None.
+    """
+
+    file: TextFile
+    value: object
+    path: str = ""
+
+    @property
+    def where(self) -> int | str:
+        return self.value.line if isinstance(self.value, YamlList) else self.path
+
+    def error(self, cause: str) -> InputError:
+        return self.file.error(cause, self.where)
+
+    def __bool__(self) -> bool:
+        return self.value is not None
+
+    def get(self, *keys: str) -> "Cursor":
+        """The value under the first of these keys that is there, in any letter case."""
+        key = next((key for key in keys if self._fields.get(key.lower()) is not None), keys[0])
+        return self._child(self._fields.get(key.lower()), key)
+
+    def at(self, index: int) -> "Cursor":
+        values = self.value if isinstance(self.value, list) else []
+        value = values[index] if index < len(values) else None
+        return Cursor(self.file, value, f"{self.path}[{index}]")
+
+    def items(self) -> list["Cursor"]:
+        if not self.value:
+            return []
+        if not isinstance(self.value, list):
+            raise self.error("expected a list")
+        if len(self.value) > limits.DOCUMENT_LIST_ITEMS_MAX:
+            raise self.error(f"more items than the limit of {limits.DOCUMENT_LIST_ITEMS_MAX:,}")
+        return [self.at(index) for index in range(len(self.value))]
+
+    def entries(self) -> dict[str, "Cursor"]:
+        if not self.value:
+            return {}
+        if not isinstance(self.value, dict):
+            raise self.error("expected a mapping")
+        return {key: self._child(value, quoted(key)[1:-1]) for key, value in self.value.items()}
+
+    def text(self) -> str:
+        """A name or an id, the same for 12, 12.0 and "12". Empty if there is none."""
+        values = self.value if isinstance(self.value, list) else [self.value]
+        if any(value is None or isinstance(value, list | dict) for value in values):
+            return ""
+        whole = (int(v) if isinstance(v, float) and v.is_integer() else v for v in values)
+        return clean_name(", ".join(map(str, whole)))
+
+    def number(self) -> float | None:
+        try:
+            return number(self.text()) if not isinstance(self.value, list) else None
+        except ValueError:
+            return None
+
+    def index(self) -> int | None:
+        """A whole number from 0."""
+        value = self.number()
+        return int(value) if value is not None and value >= 0 and value.is_integer() else None
+
+    def flag(self) -> bool:
+        return self.text().lower() in ("true", "1", "yes")
+
+    def _child(self, value: object, key: str) -> "Cursor":
+        return Cursor(self.file, value, f"{self.path}.{key}" if self.path else key)
+
+    @cached_property
+    def _fields(self) -> dict[str, object]:
+        if not isinstance(self.value, dict):
+            return {}
+        return {key.strip().lower(): value for key, value in self.value.items()}
+
+
+def _too_many_values(file: TextFile, line: int | None = None) -> InputError:
     return file.error(f"holds more values than the limit of {limits.DOCUMENT_VALUES_MAX:,}", line)
 
 
-def too_deep(file: TextFile, line: int | None = None) -> InputError:
+def _too_deep(file: TextFile, line: int | None = None) -> InputError:
     return file.error(f"nested deeper than the limit of {limits.DOCUMENT_DEPTH_MAX} levels", line)
 
 
@@ -44,13 +138,13 @@ def parse_json(file: TextFile) -> object:
         return mapping
 
     if sum(map(file.text.count, ",[{")) > limits.DOCUMENT_VALUES_MAX:
-        raise too_many_values(file)
+        raise _too_many_values(file)
     try:
         return json.loads(file.text, object_pairs_hook=without_repeats, strict=False)
     except json.JSONDecodeError as error:
         raise file.error(f"not valid JSON: {_json_mistake(error)}", error.lineno) from None
     except RecursionError:
-        raise too_deep(file) from None
+        raise _too_deep(file) from None
     except InputError:
         raise
     except ValueError:
@@ -76,7 +170,7 @@ def parse_yaml(file: TextFile) -> object:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         if "nesting depth" in (error.problem or ""):  # The scanner looks ahead, and may be first.
-            raise too_deep(file, line) from None
+            raise _too_deep(file, line) from None
         has_tab = line and "\t" in "".join(file.text.split("\n", line)[line - 1 : line])
         hint = "; indent with spaces, not tabs" if has_tab else ""
         raise file.error(f"not valid YAML: {error.problem}{hint}", line) from None
@@ -112,7 +206,7 @@ class _YamlBuilder:
             self._add(value, size, line)
         elif isinstance(event, yaml.CollectionStartEvent):
             if len(self.open) > limits.DOCUMENT_DEPTH_MAX:
-                raise too_deep(self._file, line)
+                raise _too_deep(self._file, line)
             self.open.append(_Open(event.anchor, line, self._values))
         elif isinstance(event, yaml.CollectionEndEvent):
             closed = self.open.pop()
@@ -137,7 +231,7 @@ class _YamlBuilder:
     def _add(self, value: object, size: int, line: int) -> None:
         self._values += size
         if self._values > limits.DOCUMENT_VALUES_MAX:
-            raise too_many_values(self._file, line)
+            raise _too_many_values(self._file, line)
         self.open[-1].items.append(value)
 
     def _mapping(self, items: YamlList) -> dict[str, object]:
@@ -154,3 +248,64 @@ class _YamlBuilder:
             if isinstance(inherited, dict):
                 mapping = inherited | mapping
         return mapping
+
+
+@dataclass(slots=True)
+class Element:
+    tag: str
+    """In lower case and without a prefix. The attributes' names are in lower case too."""
+    attributes: dict[str, str]
+    line: int
+    text: str = ""
+    children: list["Element"] = field(default_factory=list)
+
+    def descendants(self, skipping: str = "") -> Iterator["Element"]:
+        """In the order of the file, without going into elements called `skipping`."""
+        waiting = self.children[::-1]
+        while waiting:
+            element = waiting.pop()
+            yield element
+            if element.tag != skipping:
+                waiting += element.children[::-1]
+
+
+def parse_xml(file: TextFile) -> Element:
+    elements = file.text.count("<") - file.text.count("</")
+    if _VALUES_PER_ELEMENT * elements + file.text.count("=") > limits.DOCUMENT_VALUES_MAX:
+        raise _too_many_values(file)
+    head = _PREAMBLE.sub(lambda found: "\n" * found[0].count("\n"), file.text[:_HEAD_CHARACTERS])
+    parser = DefusedExpatParser(forbid_dtd=True)
+    builder = _TreeBuilder(file, parser)
+    parser.setContentHandler(builder)
+    try:
+        parser.parse(io.BytesIO((head + file.text[_HEAD_CHARACTERS:]).encode()))
+    except DefusedXmlException:
+        cause = "declares XML entities or a DTD of its own, which are never read"
+        raise file.error(cause, parser.getLineNumber()) from None
+    except SAXParseException as error:
+        raise file.error(f"not valid XML: {error.getMessage()}", error.getLineNumber()) from None
+    return builder.open[0][0].children[0]
+
+
+class _TreeBuilder(ContentHandler):
+    def __init__(self, file: TextFile, parser: DefusedExpatParser) -> None:
+        super().__init__()
+        self._file, self._parser = file, parser
+        self.open: list[tuple[Element, list[str]]] = [(Element("", {}, 0), [])]
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:  # noqa: N802
+        line = self._parser.getLineNumber() or 0
+        if len(self.open) > limits.DOCUMENT_DEPTH_MAX:
+            raise _too_deep(self._file, line)
+        attributes = {key.lower(): value for key, value in attrs.items()}
+        element = Element(name.rpartition(":")[2].lower(), attributes, line)
+        self.open[-1][0].children.append(element)
+        self.open.append((element, []))
+
+    def characters(self, content: str) -> None:
+        if self.open[-1][1] or not content.isspace():
+            self.open[-1][1].append(content)
+
+    def endElement(self, name: str) -> None:  # noqa: N802
+        element, pieces = self.open.pop()
+        element.text = "".join(pieces).strip()

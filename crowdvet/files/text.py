@@ -1,6 +1,12 @@
-"""The one place where a user's file becomes text."""
+"""The one place where a user's file becomes text.
+
+A file that is not Unicode does not say its code page, so the guess is reported. A wrong guess
+garbles how a name is shown, and still keeps different names apart. It goes by whole words, as a
+map may have a single one that is not ASCII: too few for charset-normalizer's letter statistics.
+"""
 
 import codecs
+import contextlib
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +21,31 @@ _MARKS = (
 )
 _HEAD_BYTES = 4_096
 _QUOTED_CHARACTERS_MAX = 60
+_DECLARED = re.compile(
+    rb"""<\?xml[^>]{0,80}encoding=["']((?:iso|windows|cp|latin|shift|euc|gb|big5|koi8)[\w-]*)""",
+    re.IGNORECASE,
+)
+_WORDS_SAMPLED = 500
+_WORD = re.compile(rb"[A-Za-z]{0,20}+[\x80-\xff][@-~\x80-\xff]{0,60}")
+_SIGNS = "\xa0°µ€£§©®±²³×·–—‘’‚“”„«»…№℃㎡ºª"
+_SIGN_IN_A_WORD = re.compile("[°µ£§©®±²³·][À-џ]|[À-џ][°µ£§©®±²³·][^ -~]")
+_LATIN = r"(?:[a-z]|[À-ž]{1,3}(?![À-ž]))+"
+# For each code page, in the order that settles ties: what its words look like, and the standard
+# that has its everyday characters.
+_CODE_PAGES = {
+    "cp1252": (_LATIN, "cp1252"),
+    "cp1250": (_LATIN, "cp1250"),
+    "cp1251": ("[а-яёіїєґў]+", "cp1251"),
+    "cp1253": ("[ά-ώ]+", "cp1253"),
+    "cp949": ("[a-z가-힣]+", "iso2022_kr"),
+    "gbk": ("[a-z一-鿿]+", "gb2312"),
+    "cp932": ("[a-zぁ-ー一-鿿]+", "shift_jis"),
+    "cp950": ("[a-z一-鿿]+", "big5"),
+}
+# The bytes that are no UTF-8, as `surrogateescape` leaves them, and their Western meaning.
+_UNDECODED = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 @dataclass
@@ -81,10 +112,8 @@ def _decode(raw: bytes, file: TextFile) -> str:
             line = raw[: error.start].decode(wide, "replace").count("\n") + 1
             raise file.error(f"not valid {wide.upper()}; is the file cut off?", line) from None
         start = error.start
-    from crowdvet.files.code_pages import decode_legacy
-
     raw = raw.removeprefix(codecs.BOM_UTF8)
-    text, guess = decode_legacy(raw)
+    text, guess = _decode_legacy(raw)
     if guess:
         line = raw.count(b"\n", 0, start) + 1
         sample = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)
@@ -103,3 +132,42 @@ def _wide_encoding(head: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _decode_legacy(raw: bytes) -> tuple[str, str | None]:
+    """The text, and the name of its encoding if that was a guess."""
+    if declared := _DECLARED.match(raw):
+        with contextlib.suppress(LookupError, UnicodeError):
+            return raw.decode(declared[1].decode()), None
+    words = {m[0] for m, _ in zip(_WORD.finditer(raw), range(_WORDS_SAMPLED), strict=False)}
+    scores = {page: sum(_plausibility(word, page) for word in words) for page in _CODE_PAGES}
+    if sum(_plausibility(word, "mixed") for word in words) < max(scores.values()):
+        for page in sorted(scores, key=lambda page: -scores[page]):
+            with contextlib.suppress(UnicodeError):
+                return raw.decode(page), page
+    return _mixed(raw), "cp1252"
+
+
+def _mixed(raw: bytes) -> str:
+    """Western text, of which parts may be UTF-8, as after edits on two systems."""
+    return raw.decode("utf-8", "surrogateescape").translate(_UNDECODED)
+
+
+def _plausibility(word: bytes, page: str) -> float:
+    """1 if these bytes are an ordinary word in this code page, and less the odder they are."""
+    shape, everyday = _CODE_PAGES.get(page, (_LATIN, "utf-8"))
+    if page == "mixed" and word.decode("utf-8", "ignore").encode() == word:
+        return 1.0
+    try:
+        text = _mixed(word) if page == "mixed" else word.decode(page)
+        text.encode(everyday)
+    except UnicodeError:
+        return 0.0
+    parts = [part for part in re.split(rf"[@\[-`{{-~{_SIGNS}]", text) if not part.isascii()]
+    if not all(re.fullmatch(shape, part, re.IGNORECASE) for part in parts):
+        return 0.0
+    one_case = all(part[1:] in (part[1:].lower(), part[1:].upper()) for part in parts)
+    if len(text) == len(word) and (not one_case or _SIGN_IN_A_WORD.search(text)):
+        return 0.5
+    # A lone ideograph among Latin letters is more often an accent and the letter after it.
+    return 0.5 if len(text) < len(word) and page != "mixed" and word[:1].isalpha() else 1.0

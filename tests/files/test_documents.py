@@ -2,9 +2,8 @@
 
 import pytest
 
-from crowdvet.files.documents import parse_json, parse_yaml
+from crowdvet.files.documents import parse_json, parse_xml, parse_yaml
 from crowdvet.files.text import open_text
-from crowdvet.files.xml_tree import parse_xml
 from crowdvet.sites.loading import load_map
 from tests.support.saving import complaint, saved
 

@@ -2,10 +2,8 @@
 
 import re
 
-from crowdvet.files.cursor import Cursor
-from crowdvet.files.documents import parse_json, parse_yaml
+from crowdvet.files.documents import Cursor, parse_json, parse_xml, parse_yaml
 from crowdvet.files.text import TextFile
-from crowdvet.files.xml_tree import parse_xml
 from crowdvet.sites.formats import edge_list, graphml, lif, nav2, node_link, patrolling, rmf
 from crowdvet.sites.map_builder import MapBuilder
 

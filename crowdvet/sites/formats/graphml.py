@@ -7,9 +7,9 @@ Attribute types are ignored: only names and positions are wanted.
 import re
 
 from crowdvet import limits
+from crowdvet.files.documents import Element
 from crowdvet.files.text import TextFile, quoted
 from crowdvet.files.values import clean_name, is_number, number
-from crowdvet.files.xml_tree import Element
 from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 from crowdvet.sites.site_map import Position
 

@@ -1,6 +1,6 @@
 """VDMA Layout Interchange Format. Version 2 is told by its origins, not by its version number."""
 
-from crowdvet.files.cursor import Cursor
+from crowdvet.files.documents import Cursor
 from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 
 

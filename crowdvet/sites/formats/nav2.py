@@ -1,6 +1,6 @@
 """Nav2 route graphs. An edge joins the ids that it names, wherever its line is drawn."""
 
-from crowdvet.files.cursor import Cursor
+from crowdvet.files.documents import Cursor
 from crowdvet.files.text import counted
 from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 

@@ -1,6 +1,6 @@
 """Node-link JSON, as networkx and d3 write it."""
 
-from crowdvet.files.cursor import Cursor
+from crowdvet.files.documents import Cursor
 from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 from crowdvet.sites.site_map import Position
 

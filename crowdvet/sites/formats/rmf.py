@@ -8,7 +8,7 @@ import itertools
 from typing import NamedTuple
 
 from crowdvet import limits
-from crowdvet.files.cursor import Cursor
+from crowdvet.files.documents import Cursor
 from crowdvet.files.text import counted
 from crowdvet.files.values import clean_name
 from crowdvet.sites.formats.rmf_geometry import Geometry, parameter, point_of

@@ -8,7 +8,7 @@ scaling and shifting is `factor * point + shift`.
 import cmath
 from statistics import fmean
 
-from crowdvet.files.cursor import Cursor
+from crowdvet.files.documents import Cursor
 from crowdvet.files.values import clean_name
 
 _SHAFT_GAP_M = 0.05
