@@ -78,7 +78,7 @@ def shown(page, url, *, reasons):
         page.locator("#roster button").first.click()
         page.wait_for_selector("#reasons tbody")
     yield
-    assert page.locator("#link").inner_text() == "Live"
+    assert page.locator("#connection").inner_text() == "Live"
     page.goto("about:blank")
 
 

@@ -224,10 +224,10 @@ def test_the_page_and_its_canvases_follow_dark_mode(operator):
 
 def test_the_page_loads_again_when_one_of_its_files_was_lost(operator):
     operator.excused.append("net::ERR_FAILED")
-    operator.page.route("**/sheet.js", lambda route: route.abort(), times=1)
+    operator.page.route("**/trust-matrix.js", lambda route: route.abort(), times=1)
     operator.page.reload()
     operator.sees("#phase", "(paused)")
-    assert sum(url.endswith("/sheet.js") for url in operator.requests) >= 3
+    assert sum(url.endswith("/trust-matrix.js") for url in operator.requests) >= 3
 
 
 @pytest.mark.parametrize("path", ["/", "/dashboard/index.html", "/dashboard/main.js"])

@@ -42,7 +42,7 @@ def test_the_page_outlasts_a_restart_with_another_map(parts, visit):
 
     viewer.excused.append("net::ERR_")
     parts.coordinator.kill()
-    viewer.sees("#link", "Stale")
+    viewer.sees("#connection", "Stale")
     viewer.sees("#stale", "This is the fleet as it was at")
     expect(viewer.button("Pause")).to_be_disabled()
 
@@ -70,9 +70,9 @@ def test_the_page_says_when_it_is_turned_away_or_hears_nothing(parts, visit):
             viewer = visit(parts.rest.url)
             viewer.excused.append("status of 429")
             viewer.sees("#stale", f"Nothing to show yet: past the limit of {SUBSCRIBERS_MAX}")
-        viewer.sees("#link", "Live")
+        viewer.sees("#connection", "Live")
 
     parts.coordinator.freeze()
     viewer.sees("#stale", "the coordinator has gone quiet")
     parts.coordinator.thaw()
-    viewer.sees("#link", "Live")
+    viewer.sees("#connection", "Live")

@@ -23,9 +23,9 @@ _COLOUR_NAMES = """
     const nameOf = (pixel, names) =>
         names.find((name) => style.getPropertyValue(`--${name}`) + "ff" === hex(pixel));
     const pixelsOf = (canvas) => {
-        const pen = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
-        pen.drawImage(canvas, 0, 0);
-        return pen;
+        const ctx = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+        ctx.drawImage(canvas, 0, 0);
+        return ctx;
     };
 """
 
@@ -33,10 +33,10 @@ _CELL_AT_CURSOR = f"""async () => {{
     await ({_PAINTED})();
     {_COLOUR_NAMES}
     const canvas = document.getElementById("cells");
-    const pen = pixelsOf(canvas);
+    const ctx = pixelsOf(canvas);
     const cursor = document.getElementById("cursor");
     const colourAt = (across, down) => nameOf(
-        pen.getImageData(
+        ctx.getImageData(
             cursor.offsetLeft + across * cursor.offsetWidth,
             cursor.offsetTop + down * cursor.offsetHeight, 1, 1).data,
         ["trusted-soft", "trusted", "distrusted", "blank", "ink"]);
@@ -47,7 +47,7 @@ _CELL_AT_CURSOR = f"""async () => {{
 _MAP_PIXELS = f"""async (name) => {{
     await ({_PAINTED})();
     {_COLOUR_NAMES}
-    const canvas = document.getElementById("crowd");
+    const canvas = document.getElementById("robot-layer");
     const {{ data, width }} = pixelsOf(canvas).getImageData(0, 0, canvas.width, canvas.height);
     const found = [];
     for (let at = 0; at < data.length / 4; at++) {{

@@ -83,13 +83,16 @@ async def test_a_fleet_plays_the_same_round(toy, tmp_path):
     assert timeless(live) == timeless(simulate(load_scenario(**TEAM), trials=1).first)
 
 
-def test_no_source_file_compares_a_protocols_name():
+@pytest.mark.parametrize(("pattern", "files_min"), [("*.py", 100), ("*.js", 30)])
+def test_no_source_file_compares_a_protocols_name(pattern, files_min):
     name = "[\"'](" + "|".join(descriptor.PROTOCOLS) + ")[\"']"
-    comparison = re.compile(rf"[=!]==? *{name}|{name} *[=!]==?|\bin +[(\[{{]+{name}")
+    comparison = re.compile(
+        rf"([=!]==?|\bcase|\bin +[(\[{{]+)\s*{name}|{name}(\s*[=!]==?|\]\.includes)"
+    )
     sources = [
         path
         for package in ("crowdvet", "agent", "coordinator", "cli")
-        for path in (ROOT / package).rglob("*.py")
+        for path in (ROOT / package).rglob(pattern)
     ]
-    assert len(sources) > 100
+    assert len(sources) > files_min
     assert [path.name for path in sources if comparison.search(path.read_text())] == []

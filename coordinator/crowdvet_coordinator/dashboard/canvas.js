@@ -12,20 +12,20 @@ export function readPalette() {
   return { ...Object.fromEntries(entries), font: style.fontFamily };
 }
 
-/** Clear a canvas, give it this size in CSS pixels, and return a pen that draws in those. */
-export function freshPen(canvas, { width, height }) {
+/** Clear a canvas, give it this size in CSS pixels, and return a context that draws in those. */
+export function clearedContext(canvas, { width, height }) {
   const ratio = devicePixelRatio;
   const pixels = { width: Math.round(width * ratio), height: Math.round(height * ratio) };
   if (canvas.width !== pixels.width || canvas.height !== pixels.height) {
     Object.assign(canvas, pixels);
   }
-  const pen = canvas.getContext("2d");
-  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
-  pen.clearRect(0, 0, width + 1, height + 1);
-  pen.textAlign = "center";
-  pen.textBaseline = "middle";
-  pen.lineCap = pen.lineJoin = "round";
-  return pen;
+  const ctx = canvas.getContext("2d");
+  ctx.setTransform(ratio, 0, 0, ratio, 0, 0);
+  ctx.clearRect(0, 0, width + 1, height + 1);
+  ctx.textAlign = "center";
+  ctx.textBaseline = "middle";
+  ctx.lineCap = ctx.lineJoin = "round";
+  return ctx;
 }
 
 /** The element's size as `current`, a new object whenever it changes. */

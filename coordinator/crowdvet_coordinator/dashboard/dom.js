@@ -39,7 +39,7 @@ export function show(parent, ...children) {
   let old = parent.firstChild;
   for (const node of wanted) {
     if (old?.nodeName === node.nodeName && keyOf(old) === keyOf(node)) {
-      if (old !== node && !old.isEqualNode(node)) reshape(old, node);
+      if (old !== node && !old.isEqualNode(node)) patch(old, node);
       old = old.nextSibling;
     } else {
       parent.insertBefore(node, old);
@@ -50,7 +50,7 @@ export function show(parent, ...children) {
 
 const keyOf = (node) => node.dataset?.key;
 
-function reshape(old, node) {
+function patch(old, node) {
   if (old instanceof Text) {
     old.data = node.data;
     return;

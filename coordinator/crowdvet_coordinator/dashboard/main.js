@@ -2,33 +2,33 @@
 // paint every panel is handed a view of it.
 
 import { readPalette } from "./canvas.js";
-import { get } from "./link/api.js";
-import { follow } from "./link/feed.js";
-import { findToken } from "./link/token.js";
+import { get } from "./client/api.js";
+import { streamEvents } from "./client/event-stream.js";
+import { findToken } from "./client/token.js";
 import { mapPanel } from "./map/panel.js";
 import { matrixPanel } from "./matrix/panel.js";
 import { withBeliefs } from "./model/beliefs.js";
-import { Sheet } from "./model/sheet.js";
+import { TrustMatrix } from "./model/trust-matrix.js";
 import { chartPanel } from "./panels/chart.js";
 import { controlsPanel } from "./panels/controls.js";
 import { dropsPanel } from "./panels/drops.js";
-import { offerEnlarging } from "./panels/enlarging.js";
+import { setUpEnlargeButtons } from "./panels/enlarge-buttons.js";
+import { headerPanel } from "./panels/header.js";
 import { PAGE_ROUNDS, historyPanel, withRound } from "./panels/history.js";
-import { mastheadPanel } from "./panels/masthead.js";
 import { noticesPanel } from "./panels/notices.js";
 import { reasonsPanel } from "./panels/reasons.js";
 import { rosterPanel } from "./panels/roster.js";
 
-const UNPACED_REST_MS = 500;
+const UNPACED_FRAME_MS = 500;
 
 const state = {
   frame: null,
-  heardAt: null,
+  lastFrameAt: null,
   fault: null, // Why no frames are coming, if none are.
   siteMap: null,
   newestRounds: { rounds: [], next_before: null },
   olderRounds: null, // The page of the history that is shown instead of the newest.
-  pinned: null, // The Sheet of a finished round that the matrix shows instead of the live one.
+  pinned: null, // The TrustMatrix of a finished round, shown instead of the live one.
   selection: null, // { subject } for a robot, { subject, observer } for a cell.
   layer: "vectors",
   showsTruth: false,
@@ -46,7 +46,7 @@ function update(changes = {}) {
 }
 
 const panels = [
-  mastheadPanel,
+  headerPanel,
   noticesPanel,
   controlsPanel,
   mapPanel,
@@ -62,29 +62,31 @@ function draw() {
   isDrawDue = false;
   const { frame, newestRounds, pinned } = state;
   const summary = newestRounds.rounds.find(({ round }) => round === frame?.board?.round);
-  const live = frame?.board ? Sheet.live(frame, summary) : null;
+  const live = frame?.board ? TrustMatrix.live(frame, summary) : null;
   const robots = withBeliefs(frame?.robots ?? [], live);
-  const view = { ...state, status: frame?.status, live, summary, sheet: pinned ?? live, robots };
+  const status = frame?.status;
+  const traits = frame?.protocols[status.protocol];
+  const view = { ...state, status, traits, live, summary, matrix: pinned ?? live, robots };
   for (const render of panels) render(view);
 }
 
-offerEnlarging();
+setUpEnlargeButtons();
 addEventListener("hashchange", () => update({ token: findToken() ?? state.token, message: null }));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
   update({ palette: readPalette() }),
 );
 
 let takenAt = 0;
-const isFlatOut = (frame) => frame?.status.state === "running" && frame.status.rate === 0;
+const isUnpaced = (frame) => frame?.status.state === "running" && frame.status.rate === 0;
 
 /** An unpaced fleet moves too fast to follow, and may want the cores that the browser is using. */
 const canSkip = (frame) =>
-  isFlatOut(frame) && isFlatOut(state.frame) && performance.now() - takenAt < UNPACED_REST_MS;
+  isUnpaced(frame) && isUnpaced(state.frame) && performance.now() - takenAt < UNPACED_FRAME_MS;
 
 // What a new connection brings is held back until its first frame, so that the two agree.
 let arrived = {};
 
-follow({
+streamEvents({
   async opened() {
     const [siteMap, newestRounds] = await Promise.all([
       get("sites"),
@@ -97,7 +99,7 @@ follow({
     if (name === "round") update({ newestRounds: withRound(state.newestRounds, data) });
     if (name !== "frame" || canSkip(data)) return;
     if (data.run !== state.frame?.run) update({ olderRounds: null, pinned: null, selection: null });
-    update({ ...arrived, frame: data, heardAt: new Date(), fault: null });
+    update({ ...arrived, frame: data, lastFrameAt: new Date(), fault: null });
     arrived = {};
     takenAt = performance.now();
   },

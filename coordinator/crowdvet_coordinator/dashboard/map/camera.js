@@ -17,10 +17,10 @@ export class Camera {
       return [Math.min(...values), Math.max(...values)];
     });
     this.centre = this.bounds.map(([low, high]) => (low + high) / 2);
-    this.spacing = usualGap(this.positions, edges);
+    this.spacing = medianGap(this.positions, edges);
   }
 
-  /** Where each site falls on a stage of this size, and the sizes that suit this many robots. */
+  /** Where each site falls on a viewport of this size, and the sizes that suit this many robots. */
   project({ width, height }, robots) {
     const [spanX, spanY] = this.bounds.map(([low, high]) => high - low);
     const fit = (margin) =>
@@ -37,7 +37,7 @@ export class Camera {
     return { points, ...sizesAt(this.scale) };
   }
 
-  /** Zoom, and keep still what lies this many pixels from the middle of the stage. */
+  /** Zoom, and keep still what lies this many pixels from the middle of the viewport. */
   zoomBy(factor, [right, down] = [0, 0]) {
     const zoom = clamp(this.zoom * factor, 1, ZOOM_MAX);
     const shift = this.zoom / zoom - 1;
@@ -55,7 +55,7 @@ export class Camera {
 }
 
 /** The median, over the sites, of the distance to the nearest neighbour. */
-function usualGap(positions, edges) {
+function medianGap(positions, edges) {
   const gaps = positions.map(() => Infinity);
   for (const ends of edges) {
     const [[x1, y1], [x2, y2]] = ends.map((site) => positions[site]);
@@ -66,12 +66,12 @@ function usualGap(positions, edges) {
   return known[known.length >> 1] ?? 1;
 }
 
-/** `reach` is how far from its site a large crowd spreads. */
-function sizesFor(gap, robotsPerSite, stage) {
-  const largeCrowd = robotsPerSite + 1.5 * Math.sqrt(robotsPerSite) + 0.5;
-  const spread = 1.35 * Math.sqrt(largeCrowd);
+/** `reach` is how far from its site a large group of robots spreads. */
+function sizesFor(gap, robotsPerSite, viewport) {
+  const largeGroup = robotsPerSite + 1.5 * Math.sqrt(robotsPerSite) + 0.5;
+  const spread = 1.35 * Math.sqrt(largeGroup);
   // On a dense map, robots that can be told apart matter more than robots that never overlap.
-  const least = clamp(stage / 68, MARKER_RADIUS_MIN, MARKER_RADIUS_MAX);
+  const least = clamp(viewport / 68, MARKER_RADIUS_MIN, MARKER_RADIUS_MAX);
   const radius = clamp((0.55 * gap) / spread, least, MARKER_RADIUS_MAX);
   const reach = Math.max(radius * spread, 1.8 * radius);
   const isRoomy = gap > 90;

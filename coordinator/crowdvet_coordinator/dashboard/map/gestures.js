@@ -8,47 +8,47 @@ const KEY_PAN = 60;
 const DRAG_MIN = 5;
 const ZOOM_KEYS = { "+": ZOOM_STEP, "=": ZOOM_STEP, "-": 1 / ZOOM_STEP };
 
-/** `steer(move)` applies `move` to the camera. `tap(point)` is for a click that was no drag. */
-export function listenForGestures(stage, { steer, tap }) {
-  byId("zoom-in").onclick = () => steer((camera) => camera.zoomBy(ZOOM_STEP));
-  byId("zoom-out").onclick = () => steer((camera) => camera.zoomBy(1 / ZOOM_STEP));
+/** `moveCamera(move)` applies `move` to the camera. `tap(point)` is a click with no drag. */
+export function listenForGestures(viewport, { moveCamera, tap }) {
+  byId("zoom-in").onclick = () => moveCamera((camera) => camera.zoomBy(ZOOM_STEP));
+  byId("zoom-out").onclick = () => moveCamera((camera) => camera.zoomBy(1 / ZOOM_STEP));
 
-  stage.addEventListener("keydown", (event) => {
+  viewport.addEventListener("keydown", (event) => {
     const [arrow, factor] = [ARROWS[event.key], ZOOM_KEYS[event.key]];
     if (event.ctrlKey || event.metaKey || event.altKey || !(arrow || factor)) return;
     event.preventDefault();
-    if (factor) steer((camera) => camera.zoomBy(factor));
-    else steer((camera) => camera.panBy(-KEY_PAN * arrow[0], -KEY_PAN * arrow[1]));
+    if (factor) moveCamera((camera) => camera.zoomBy(factor));
+    else moveCamera((camera) => camera.panBy(-KEY_PAN * arrow[0], -KEY_PAN * arrow[1]));
   });
 
   // With Ctrl, which is also how a touchpad reports a pinch. The bare wheel scrolls the page.
-  stage.addEventListener(
+  viewport.addEventListener(
     "wheel",
     (event) => {
       if (!event.ctrlKey) return;
       event.preventDefault();
-      const [x, y] = pointOf(event, stage);
-      const offset = [x - stage.clientWidth / 2, y - stage.clientHeight / 2];
-      steer((camera) => camera.zoomBy(Math.exp(-event.deltaY / 200), offset));
+      const [x, y] = pointOf(event, viewport);
+      const offset = [x - viewport.clientWidth / 2, y - viewport.clientHeight / 2];
+      moveCamera((camera) => camera.zoomBy(Math.exp(-event.deltaY / 200), offset));
     },
     { passive: false },
   );
 
   let press = null;
-  stage.addEventListener("pointerdown", (event) => {
+  viewport.addEventListener("pointerdown", (event) => {
     if (event.button !== 0) return;
-    press = { point: pointOf(event, stage), isDrag: false };
-    stage.setPointerCapture(event.pointerId);
+    press = { point: pointOf(event, viewport), isDrag: false };
+    viewport.setPointerCapture(event.pointerId);
   });
-  stage.addEventListener("pointermove", (event) => {
+  viewport.addEventListener("pointermove", (event) => {
     if (!press || !event.buttons) return;
-    const point = pointOf(event, stage);
+    const point = pointOf(event, viewport);
     const [right, down] = [point[0] - press.point[0], point[1] - press.point[1]];
     if (!press.isDrag && Math.hypot(right, down) < DRAG_MIN) return;
     press = { point, isDrag: true };
-    steer((camera) => camera.panBy(right, down));
+    moveCamera((camera) => camera.panBy(right, down));
   });
-  stage.addEventListener("click", () => {
+  viewport.addEventListener("click", () => {
     if (press && !press.isDrag) tap(press.point);
     press = null;
   });

@@ -5,7 +5,7 @@ import { svg } from "../dom.js";
 
 const circle = (r) => `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0z`;
 
-const BODIES = {
+const SHAPES = {
   trusted: circle(10),
   distrusted: "M-2-11.8q2-2 4 0l9.8 9.8q2 2 0 4l-9.8 9.8q-2 2-4 0l-9.8-9.8q-2-2 0-4z",
   undecided: "M-7-8.5h14q1.5 0 1.5 1.5v14q0 1.5-1.5 1.5h-14q-1.5 0-1.5-1.5v-14q0-1.5 1.5-1.5z",
@@ -20,7 +20,7 @@ function layersOf({ belief, nature, mistaken }, showsTruth) {
   if (showsTruth && mistaken) layers.push([RING, null, "ink", 2.6]);
   if (showsTruth && nature === "malicious") layers.push([HORNS, "ink", null, 0]);
   if (showsTruth && nature === "disguised") layers.push([HORNS, "card", "ink", 1.3]);
-  layers.push([BODIES[belief], belief, "card", 1.6]);
+  layers.push([SHAPES[belief], belief, "card", 1.6]);
   return layers;
 }
 
@@ -43,21 +43,21 @@ export function markerSprite(robot, { showsTruth, palette, radius }) {
   const scale = (radius / 10) * devicePixelRatio;
   const canvas = document.createElement("canvas");
   canvas.width = canvas.height = 2 * Math.ceil(REACH * scale);
-  const pen = canvas.getContext("2d");
-  pen.setTransform(scale, 0, 0, scale, canvas.width / 2, canvas.height / 2);
-  pen.lineJoin = "round";
+  const ctx = canvas.getContext("2d");
+  ctx.setTransform(scale, 0, 0, scale, canvas.width / 2, canvas.height / 2);
+  ctx.lineJoin = "round";
   for (const [outline, fill, stroke, lineWidth] of layersOf(robot, showsTruth)) {
     const path = new Path2D(outline);
-    Object.assign(pen, { fillStyle: palette[fill], strokeStyle: palette[stroke], lineWidth });
-    if (fill) pen.fill(path);
-    if (stroke) pen.stroke(path);
+    Object.assign(ctx, { fillStyle: palette[fill], strokeStyle: palette[stroke], lineWidth });
+    if (fill) ctx.fill(path);
+    if (stroke) ctx.stroke(path);
   }
   if (radius >= LABELLED_RADIUS_MIN) {
     const label = robot.id.slice(1);
-    pen.font = `700 ${label.length > 2 ? 8.5 : 10.5}px ${palette.font}`;
-    pen.textAlign = "center";
-    pen.fillStyle = palette["on-colour"];
-    pen.fillText(label, 0, pen.measureText(label).actualBoundingBoxAscent / 2, 15);
+    ctx.font = `700 ${label.length > 2 ? 8.5 : 10.5}px ${palette.font}`;
+    ctx.textAlign = "center";
+    ctx.fillStyle = palette["on-colour"];
+    ctx.fillText(label, 0, ctx.measureText(label).actualBoundingBoxAscent / 2, 15);
   }
   return canvas;
 }

@@ -1,41 +1,41 @@
-// The map's card: the floor, the robots on it, the legend, and a line on what is pointed at.
+// The map's card: the sites, the robots on them, the legend, and a line on what is pointed at.
 
 import { clamp, pointOf, watchSize } from "../canvas.js";
 import { byId, changeDetector, html, set, show } from "../dom.js";
 import { describeRobot } from "../model/beliefs.js";
-import { count, few } from "../words.js";
+import { count, shortList } from "../text.js";
 import { Camera } from "./camera.js";
-import { Crowd } from "./crowd.js";
-import { drawFloor } from "./floor.js";
 import { listenForGestures } from "./gestures.js";
 import { markerIcon } from "./markers.js";
+import { RobotLayer } from "./robot-layer.js";
+import { drawSiteLayer } from "./site-layer.js";
 
 const FRAME_INTERVAL_MS = 210;
-const GLIDE_MS_MAX = 450;
-const calm = matchMedia("(prefers-reduced-motion: reduce)");
+const MOVE_MS_MAX = 450;
+const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 
 export function mapPanel(update) {
-  const stage = byId("map");
-  const size = watchSize(stage, update);
-  const crowd = new Crowd(byId("crowd"));
-  const [isNewMap, isNewFloor, isNewLegend] = [1, 2, 3].map(changeDetector);
+  const viewport = byId("map");
+  const size = watchSize(viewport, update);
+  const robotLayer = new RobotLayer(byId("robot-layer"));
+  const [isNewMap, isNewLayout, isNewLegend] = [1, 2, 3].map(changeDetector);
   let camera = null;
   let layout = null;
   let pointer = null;
 
-  listenForGestures(stage, {
-    steer(move) {
+  listenForGestures(viewport, {
+    moveCamera(move) {
       if (camera) move(camera);
       update();
     },
     tap(point) {
-      const robot = crowd.at(point);
+      const robot = robotLayer.at(point);
       if (robot) update({ selection: { subject: robot.id } });
     },
   });
   for (const name of ["pointermove", "pointerleave"]) {
-    stage.addEventListener(name, (event) => {
-      pointer = name === "pointermove" ? pointOf(event, stage) : null;
+    viewport.addEventListener(name, (event) => {
+      pointer = name === "pointermove" ? pointOf(event, viewport) : null;
       update();
     });
   }
@@ -47,39 +47,40 @@ export function mapPanel(update) {
     }
     if (!siteMap || !size.current.width) return;
     const { sites } = siteMap;
-    if (isNewMap(siteMap)) camera = keptOrNew(camera, siteMap);
+    if (isNewMap(siteMap)) camera = cameraFor(camera, siteMap);
     const team = live?.robots.length ?? robots.length;
-    if (isNewFloor(siteMap, size.current, palette, team, camera.zoom, camera.centre)) {
+    if (isNewLayout(siteMap, size.current, palette, team, camera.zoom, camera.centre)) {
       layout = camera.project(size.current, team);
-      drawFloor(byId("floor"), size.current, siteMap, layout, palette);
-      stage.classList.toggle("zoomed", camera.zoom > 1);
+      drawSiteLayer(byId("site-layer"), size.current, siteMap, layout, palette);
+      viewport.classList.toggle("zoomed", camera.zoom > 1);
     }
     const chosen = [selection?.observer, selection?.subject];
-    const glideMs = glideMsAt(status);
-    crowd.show(robots, { size: size.current, sites, layout, palette, showsTruth, chosen, glideMs });
+    const moveMs = moveMsAt(status);
+    const scene = { size: size.current, sites, layout, palette, showsTruth, chosen, moveMs };
+    robotLayer.show(robots, scene);
 
     const about = `${count(robots.length, "robot")}, ${count(sites.length, "site")}`;
     show(byId("map-about"), about);
-    set(stage, { ariaLabel: `Map of ${about}. Plus and minus zoom, and the arrow keys pan.` });
-    const robot = pointer && crowd.at(pointer);
-    stage.classList.toggle("pointing", Boolean(robot));
+    set(viewport, { ariaLabel: `Map of ${about}. Plus and minus zoom, and the arrow keys pan.` });
+    const robot = pointer && robotLayer.at(pointer);
+    viewport.classList.toggle("pointing", Boolean(robot));
     const site = robot ? sites[robot.site] : pointer && siteAt(pointer, sites, layout);
     const pointedAt = [robot && describeRobot(robot, showsTruth), site && `Site ${site.name}`];
-    show(byId("map-readout"), pointedAt.filter(Boolean).join(" · ") || remark(robots));
+    show(byId("map-readout"), pointedAt.filter(Boolean).join(" · ") || caption(robots));
   };
 }
 
 /** A reconnection to the same map keeps the zoom. */
-function keptOrNew(camera, siteMap) {
-  const fresh = new Camera(siteMap);
-  return String(fresh.positions) === String(camera?.positions) ? camera : fresh;
+function cameraFor(camera, siteMap) {
+  const created = new Camera(siteMap);
+  return String(created.positions) === String(camera?.positions) ? camera : created;
 }
 
 /** An unpaced fleet wants every core, and its robots move too far between frames to follow. */
-function glideMsAt({ state, rate }) {
-  if (calm.matches) return 0;
+function moveMsAt({ state, rate }) {
+  if (reducedMotion.matches) return 0;
   if (state === "paused") return FRAME_INTERVAL_MS;
-  return rate ? clamp(1000 / rate, FRAME_INTERVAL_MS, GLIDE_MS_MAX) : 0;
+  return rate ? clamp(1000 / rate, FRAME_INTERVAL_MS, MOVE_MS_MAX) : 0;
 }
 
 function siteAt([x, y], sites, { points, pad }) {
@@ -88,10 +89,10 @@ function siteAt([x, y], sites, { points, pad }) {
   return least <= Math.max(pad, 10) ? sites[distances.indexOf(least)] : null;
 }
 
-function remark(robots) {
+function caption(robots) {
   if (!robots.length) return "No robot has enrolled yet.";
   const waiting = robots.filter((robot) => robot.online && !robot.tally).map((robot) => robot.id);
-  if (waiting.length) return `Waiting for the next round: ${few(waiting)}`;
+  if (waiting.length) return `Waiting for the next round: ${shortList(waiting)}`;
   return "Each robot is drawn as most of the legitimate robots see it.";
 }
 
@@ -106,5 +107,5 @@ function legend(showsTruth, hasDisguised) {
   ];
   return entries
     .filter(Boolean)
-    .map(([name, look]) => html("li", {}, markerIcon(look, true), name));
+    .map(([name, appearance]) => html("li", {}, markerIcon(appearance, true), name));
 }

@@ -13,13 +13,13 @@ export class Grid {
   #width;
 
   /** With the truth shown, the subjects are grouped by it, so a right matrix is two blocks. */
-  constructor(sheet, size, showsTruth) {
+  constructor(matrix, size, showsTruth) {
     const groups = showsTruth
-      ? NATURES.map((nature) => [nature, sheet.withNature(nature)])
-      : [["subject", sheet.robots]];
+      ? NATURES.map((nature) => [nature, matrix.withNature(nature)])
+      : [["subject", matrix.robots]];
     this.groups = groups.filter(([, robots]) => robots.length);
     this.#width = size.width;
-    this.rows = sheet.observers;
+    this.rows = matrix.observers;
     this.columns = this.groups.flatMap(([, robots]) => robots);
 
     const gaps = GROUP_GAP * (this.groups.length - 1);
@@ -28,17 +28,17 @@ export class Grid {
     this.pitchX = Math.max(Math.min(widest, tallest * STRETCH_MAX, CELL_MAX), 0.5);
     this.pitchY = clamp(tallest, 0.5, this.pitchX * STRETCH_MAX);
     if (this.pitchX > 9) this.pitchX = this.pitchY = Math.min(this.pitchX, this.pitchY);
-    const seam = this.pitchX > 22 ? 2 : Number(this.pitchX > 6);
+    const gutter = this.pitchX > 22 ? 2 : Number(this.pitchX > 6);
 
     this.left = LEFT + (size.width - LEFT - gaps - this.pitchX * this.columns.length) / 2;
     this.top = TOP + (size.height - TOP - this.pitchY * this.rows.length) / 2;
     const gapsBefore = this.groups.flatMap(([, robots], group) => robots.map(() => group));
-    const span = (start, pitch) => [snap(start), snap(start + pitch) - snap(start) - seam];
+    const span = (start, pitch) => [snap(start), snap(start + pitch) - snap(start) - gutter];
     this.xs = this.columns.map((_, column) =>
       span(this.left + column * this.pitchX + gapsBefore[column] * GROUP_GAP, this.pitchX),
     );
     this.ys = this.rows.map((_, row) => span(this.top + row * this.pitchY, this.pitchY));
-    this.cellWidth = Math.floor(this.pitchX) - seam;
+    this.cellWidth = Math.floor(this.pitchX) - gutter;
   }
 
   /** x, y, width and height of the cells from one [row, column] to another. */
@@ -55,38 +55,38 @@ export class Grid {
     return row < 0 && column < 0 ? null : [row, column];
   }
 
-  drawLabels(pen, palette) {
-    Object.assign(pen, { font: `11px ${palette.font}`, fillStyle: palette.muted });
-    const labelWidth = Math.max(...this.columns.map((id) => pen.measureText(id).width));
+  drawLabels(ctx, palette) {
+    Object.assign(ctx, { font: `11px ${palette.font}`, fillStyle: palette.muted });
+    const labelWidth = Math.max(...this.columns.map((id) => ctx.measureText(id).width));
     // Without the "r", more columns can have their own label.
     const isBare = this.pitchX < labelWidth + 3 && this.pitchX >= labelWidth - 3;
     const room = isBare ? 0 : labelWidth + (this.pitchX < labelWidth + 3 ? 12 : 0);
     for (const [place, x] of spaced(this.xs, room)) {
       const label = this.columns[place].slice(isBare ? 1 : 0);
-      if (x + pen.measureText(label).width / 2 <= this.#width) pen.fillText(label, x, this.top - 8);
+      if (x + ctx.measureText(label).width / 2 <= this.#width) ctx.fillText(label, x, this.top - 8);
     }
-    pen.textAlign = "right";
+    ctx.textAlign = "right";
     for (const [place, y] of spaced(this.ys, this.pitchY < 11 ? 18 : 0)) {
-      pen.fillText(this.rows[place], this.left - 5, y + 1);
+      ctx.fillText(this.rows[place], this.left - 5, y + 1);
     }
-    pen.textAlign = "center";
-    this.#drawTitles(pen, palette, labelWidth);
+    ctx.textAlign = "center";
+    this.#drawTitles(ctx, palette, labelWidth);
   }
 
-  #drawTitles(pen, palette, labelWidth) {
-    pen.font = `600 11px ${palette.font}`;
-    Object.assign(pen, { strokeStyle: palette.path, lineWidth: 1 });
+  #drawTitles(ctx, palette, labelWidth) {
+    ctx.font = `600 11px ${palette.font}`;
+    Object.assign(ctx, { strokeStyle: palette.path, lineWidth: 1 });
     let first = 0;
     for (const [title, robots] of this.groups) {
       const [x, , width] = this.box([0, first], [0, (first += robots.length) - 1]);
-      pen.fillText(title, x + width / 2, this.top - 27, width + GROUP_GAP - 2);
-      pen.stroke(new Path2D(`M${x} ${snap(this.top - 19) + 0.5}h${width}`));
+      ctx.fillText(title, x + width / 2, this.top - 27, width + GROUP_GAP - 2);
+      ctx.stroke(new Path2D(`M${x} ${snap(this.top - 19) + 0.5}h${width}`));
     }
-    pen.save();
-    pen.translate(this.left - labelWidth - 15, (this.top + end(this.ys.at(-1))) / 2);
-    pen.rotate(-Math.PI / 2);
-    pen.fillText("observer", 0, 0);
-    pen.restore();
+    ctx.save();
+    ctx.translate(this.left - labelWidth - 15, (this.top + end(this.ys.at(-1))) / 2);
+    ctx.rotate(-Math.PI / 2);
+    ctx.fillText("observer", 0, 0);
+    ctx.restore();
   }
 }
 

@@ -1,28 +1,28 @@
 // The matrix's card: observers down, subjects across, and a cursor for the pointer and the keys.
 
-import { ARROWS, clamp, freshPen, pointOf, watchSize } from "../canvas.js";
+import { ARROWS, clamp, clearedContext, pointOf, watchSize } from "../canvas.js";
 import { byId, changeDetector, html, onButton, set, show } from "../dom.js";
-import { isMistake } from "../model/sheet.js";
-import { VERBS } from "../words.js";
-import { LOOKS, MISTAKEN, OVERTURNED, isSigned, paintCell } from "./cells.js";
+import { isMistake } from "../model/trust-matrix.js";
+import { VERBS } from "../text.js";
+import { STYLES, MISTAKEN, OVERTURNED, fitsSymbol, paintCell } from "./cells.js";
 import { Grid } from "./grid.js";
-import { Painter } from "./painter.js";
+import { MatrixRenderer } from "./renderer.js";
 
 const LONG_MOVE = 10;
-const FRAME_SIZE_MIN = 8;
+const OUTLINE_SIZE_MIN = 8;
 
 export function matrixPanel(update) {
-  const stage = byId("matrix");
-  const size = watchSize(stage, update);
+  const viewport = byId("matrix");
+  const size = watchSize(viewport, update);
   const [isNewGrid, isNewLegend] = [1, 2].map(changeDetector);
   let grid = null;
-  let painter = null;
+  let renderer = null;
   let cursor = null;
-  let isKeyed = false;
+  let movedByKey = false;
 
   function moveCursor(to, byKey) {
     if (String(to) === String(cursor)) return;
-    [cursor, isKeyed] = [to, byKey];
+    [cursor, movedByKey] = [to, byKey];
     update();
   }
 
@@ -32,69 +32,72 @@ export function matrixPanel(update) {
     update({ selection: isPair ? { observer, subject } : { subject: subject ?? observer } });
   }
 
-  const cellAt = (event) => grid?.at(pointOf(event, stage)) ?? null;
-  stage.onpointermove = (event) => moveCursor(cellAt(event), false);
-  stage.onpointerleave = () => isKeyed || moveCursor(null, false);
-  stage.onclick = (event) => cellAt(event) && choose(cellAt(event));
-  stage.onfocus = () => stage.matches(":focus-visible") && moveCursor(cursor ?? [0, 0], true);
-  stage.onkeydown = (event) => {
+  const cellAt = (event) => grid?.at(pointOf(event, viewport)) ?? null;
+  viewport.onpointermove = (event) => moveCursor(cellAt(event), false);
+  viewport.onpointerleave = () => movedByKey || moveCursor(null, false);
+  viewport.onclick = (event) => cellAt(event) && choose(cellAt(event));
+  viewport.onfocus = () => viewport.matches(":focus-visible") && moveCursor(cursor ?? [0, 0], true);
+  viewport.onkeydown = (event) => {
     const arrow = ARROWS[event.key];
     if (!grid || event.altKey || !(arrow || event.key === "Enter" || event.key === " ")) return;
     event.preventDefault();
     const [row, column] = cursor ?? [0, 0];
     const [right, down] = (arrow ?? [0, 0]).map((move) => move * (event.shiftKey ? LONG_MOVE : 1));
-    moveCursor(within(grid, [row + down, column + right]), true);
+    moveCursor(clampToGrid(grid, [row + down, column + right]), true);
     if (!arrow) choose(cursor);
   };
   onButton(byId("layers"), ({ layer }) => update({ layer }));
   byId("unpin").onclick = () => {
     update({ pinned: null });
-    stage.focus();
+    viewport.focus();
   };
 
-  return ({ sheet, pinned, selection, showsTruth, palette, layer: wantedLayer }) => {
-    const layer = sheet?.hasVote ? wantedLayer : "vectors";
-    showHeading(sheet, pinned, layer);
-    const team = sheet && `${sheet.robots} ${[...sheet.natures.values()]}`;
+  return ({ matrix, pinned, selection, showsTruth, palette, layer: wantedLayer }) => {
+    const layer = matrix?.hasVote ? wantedLayer : "vectors";
+    showHeading(matrix, pinned, layer);
+    const team = matrix && `${matrix.robots} ${[...matrix.natures.values()]}`;
     if (isNewGrid(team, size.current, showsTruth, palette)) {
-      const pen = freshPen(byId("cells"), size.current);
-      const canDraw = sheet?.observers.length && size.current.width;
-      grid = canDraw ? new Grid(sheet, size.current, showsTruth) : null;
-      grid?.drawLabels(pen, palette);
-      painter = grid && new Painter(pen, grid, { palette, showsTruth });
-      cursor = grid && cursor && within(grid, cursor);
+      const ctx = clearedContext(byId("cells"), size.current);
+      const canDraw = matrix?.observers.length && size.current.width;
+      grid = canDraw ? new Grid(matrix, size.current, showsTruth) : null;
+      grid?.drawLabels(ctx, palette);
+      renderer = grid && new MatrixRenderer(ctx, grid, { palette, showsTruth });
+      cursor = grid && cursor && clampToGrid(grid, cursor);
     }
-    painter?.paint(sheet, layer);
+    renderer?.paint(matrix, layer);
 
-    const hasVote = sheet?.protocol === "dcv" && !pinned;
-    const isLarge = !grid || isSigned(grid.cellWidth);
+    const hasVote = canShowVote(matrix, pinned);
+    const isLarge = !grid || fitsSymbol(grid.cellWidth);
     if (isNewLegend(hasVote, showsTruth, isLarge, palette)) {
       byId("matrix-legend").replaceChildren(...legend(hasVote, showsTruth, isLarge, palette));
     }
     const isOnCell = cursor && Math.min(...cursor) >= 0;
-    frame(byId("cursor"), isOnCell && grid.box(cursor));
-    frame(byId("chosen"), grid && selection && boxOf(grid, selection));
-    stage.classList.toggle("pointing", Boolean(cursor));
+    placeOutline(byId("cursor"), isOnCell && grid.box(cursor));
+    placeOutline(byId("chosen"), grid && selection && boxOf(grid, selection));
+    viewport.classList.toggle("pointing", Boolean(cursor));
     const pair = isOnCell && [grid.rows[cursor[0]], grid.columns[cursor[1]]];
-    const said = pair && describeCell(sheet, ...pair, { layer, showsTruth });
-    show(byId("matrix-readout"), said || (grid && remark(sheet, layer)));
-    show(byId("matrix-spoken"), isKeyed && document.activeElement === stage && said);
+    const description = pair && describeCell(matrix, ...pair, { layer, showsTruth });
+    show(byId("matrix-readout"), description || (grid && caption(matrix, layer)));
+    show(byId("matrix-spoken"), movedByKey && document.activeElement === viewport && description);
   };
 }
 
-const within = (grid, [row, column]) => [
+const clampToGrid = (grid, [row, column]) => [
   clamp(row, 0, grid.rows.length - 1),
   clamp(column, 0, grid.columns.length - 1),
 ];
 
-function showHeading(sheet, pinned, layer) {
-  show(byId("matrix-about"), sheet && `Round ${sheet.round}`);
-  set(byId("matrix-empty"), { hidden: Boolean(sheet) });
+/** A stored round has no interim vectors. */
+const canShowVote = (matrix, pinned) => Boolean(matrix?.traits.has_share_phase) && !pinned;
+
+function showHeading(matrix, pinned, layer) {
+  show(byId("matrix-about"), matrix && `Round ${matrix.round}`);
+  set(byId("matrix-empty"), { hidden: Boolean(matrix) });
   set(byId("unpin"), { hidden: !pinned });
-  set(byId("layers"), { hidden: sheet?.protocol !== "dcv" || Boolean(pinned) });
+  set(byId("layers"), { hidden: !canShowVote(matrix, pinned) });
   for (const button of byId("layers").children) {
     set(button, { ariaPressed: String(button.dataset.layer === layer) });
-    button.classList.toggle("idle", !sheet?.hasVote);
+    button.classList.toggle("idle", !matrix?.hasVote);
   }
 }
 
@@ -105,48 +108,48 @@ function boxOf(grid, { observer, subject }) {
   return row < 0 ? grid.box([0, column], [grid.rows.length - 1, column]) : grid.box([row, column]);
 }
 
-function frame(element, box) {
+function placeOutline(element, box) {
   set(element, { hidden: !box });
   if (!box) return;
   const [x, y, across, down] = box;
-  const grown = Math.max(FRAME_SIZE_MIN - across, 0);
+  const grown = Math.max(OUTLINE_SIZE_MIN - across, 0);
   const around = [x - grown / 2, y - grown / 2, across + grown, down + grown];
   const [left, top, width, height] = around.map((value) => `${value}px`);
   set(element.style, { left, top, width, height });
 }
 
-function describeCell(sheet, observer, subject, { layer, showsTruth }) {
+function describeCell(matrix, observer, subject, { layer, showsTruth }) {
   if (observer === subject) return `${observer} trusts itself`;
-  const verdict = sheet.verdict(observer, subject, layer);
+  const verdict = matrix.verdict(observer, subject, layer);
   const parts = [`${observer} ${VERBS[verdict]} ${subject}`];
-  if (layer === "vectors" && sheet.isOverturned(observer, subject)) {
+  if (layer === "vectors" && matrix.isOverturned(observer, subject)) {
     parts.push("the vote overturned its own readings");
   }
-  if (showsTruth && isMistake(verdict, sheet.natures.get(subject))) parts.push("a mistake");
+  if (showsTruth && isMistake(verdict, matrix.natures.get(subject))) parts.push("a mistake");
   return parts.join("; ");
 }
 
-function remark(sheet, layer) {
-  if (sheet.cutShort) return `No verdicts: ${sheet.cutShort}.`;
+function caption(matrix, layer) {
+  if (matrix.cutShort) return `No verdicts: ${matrix.cutShort}.`;
   if (layer === "interim") return "The interim vectors, each from a robot's own readings alone.";
-  if (sheet.finished) return "Each legitimate robot's verdicts.";
-  if (sheet.protocol === "sequential") return "Each legitimate robot's verdicts so far.";
-  const source = sheet.hasVote ? "the votes heard" : "its readings";
+  if (matrix.finished) return "Each legitimate robot's verdicts.";
+  if (matrix.traits.stops_by_itself) return "Each legitimate robot's verdicts so far.";
+  const source = matrix.hasVote ? "the votes heard" : "its readings";
   return `Each legitimate robot's leaning by ${source} so far. It is no verdict yet.`;
 }
 
 function legend(hasVote, showsTruth, isLarge, palette) {
   const entries = [
-    ["Trusts", LOOKS.trusted],
-    ["Distrusts", LOOKS.distrusted],
-    ["Undecided", LOOKS.undecided],
-    hasVote && ["Overturned by the vote", LOOKS.trusted | OVERTURNED],
-    showsTruth && ["Mistake", LOOKS.undecided | MISTAKEN],
+    ["Trusts", STYLES.trusted],
+    ["Distrusts", STYLES.distrusted],
+    ["Undecided", STYLES.undecided],
+    hasVote && ["Overturned by the vote", STYLES.trusted | OVERTURNED],
+    showsTruth && ["Mistake", STYLES.undecided | MISTAKEN],
   ];
-  return entries.filter(Boolean).map(([name, look]) => {
+  return entries.filter(Boolean).map(([name, style]) => {
     const swatch = html("canvas", { class: "swatch", "aria-hidden": "true" });
     const box = isLarge ? [0, 0, 16, 16] : [3, 3, 10, 10];
-    paintCell(freshPen(swatch, { width: 16, height: 16 }), look, box, palette);
+    paintCell(clearedContext(swatch, { width: 16, height: 16 }), style, box, palette);
     return html("li", {}, swatch, name);
   });
 }

@@ -3,26 +3,26 @@
 //
 // This is a summary for the eye. No robot sees it or acts on it.
 
-import { isMistake } from "./sheet.js";
+import { isMistake } from "./trust-matrix.js";
 
 /** The frame's robots, each with its `belief`, `tally`, `nature` and whether it is `mistaken`. */
-export function withBeliefs(robots, sheet) {
-  const judges = robots.filter((robot) => robot.legitimate).length;
+export function withBeliefs(robots, matrix) {
+  const observers = robots.filter((robot) => robot.legitimate).length;
   return robots.map((robot) => {
-    const inRound = robot.site !== null && sheet?.places.has(robot.id);
-    const tally = inRound ? sheet.tally(robot.id) : null;
-    const belief = (tally && majority(tally)) ?? majority(inForce(robot, judges)) ?? "undecided";
+    const inRound = robot.site !== null && matrix?.places.has(robot.id);
+    const tally = inRound ? matrix.tally(robot.id) : null;
+    const belief = (tally && majority(tally)) ?? majority(inForce(robot, observers)) ?? "undecided";
     const outsideRound = robot.legitimate ? "legitimate" : "malicious";
-    const nature = inRound ? sheet.natures.get(robot.id) : outsideRound;
+    const nature = inRound ? matrix.natures.get(robot.id) : outsideRound;
     return { ...robot, tally, belief, nature, mistaken: isMistake(belief, nature) };
   });
 }
 
-function inForce(robot, judges) {
+function inForce(robot, observers) {
   const itself = Number(robot.legitimate);
   const trusted = Math.max(robot.trusted_by - itself, 0);
   const distrusted = robot.distrusted_by;
-  return { trusted, distrusted, undecided: judges - itself - trusted - distrusted };
+  return { trusted, distrusted, undecided: observers - itself - trusted - distrusted };
 }
 
 function majority({ trusted, distrusted, undecided }) {

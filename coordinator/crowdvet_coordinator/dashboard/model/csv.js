@@ -1,17 +1,17 @@
 // A finished round as CSV, one row for each pair. A spreadsheet would read a whole vector, such
 // as 0110, as a number.
 
-import { Sheet, isMistake } from "./sheet.js";
+import { TrustMatrix, isMistake } from "./trust-matrix.js";
 
 const CSV_FORMAT = 1;
 const HEADER = ["format", "round", "observer", "subject", "verdict", "truth", "attack", "mistake"];
 
 export function roundAsCsv(round) {
-  const sheet = Sheet.stored(round);
-  const rows = sheet.observers.flatMap((observer) =>
-    sheet.robots.map((subject) => {
-      const verdict = observer in round.vectors ? sheet.verdict(observer, subject) : "missing";
-      const nature = sheet.natures.get(subject);
+  const matrix = TrustMatrix.stored(round);
+  const rows = matrix.observers.flatMap((observer) =>
+    matrix.robots.map((subject) => {
+      const verdict = observer in round.vectors ? matrix.verdict(observer, subject) : "missing";
+      const nature = matrix.natures.get(subject);
       const attack = round.attacks[subject] ?? "";
       const mistake = Number(isMistake(verdict, nature));
       return [CSV_FORMAT, round.round, observer, subject, verdict, nature, attack, mistake];

@@ -3,7 +3,7 @@
 
 import { watchSize } from "../canvas.js";
 import { byId, emptyNote, html, show, svg } from "../dom.js";
-import { number } from "../words.js";
+import { number } from "../text.js";
 
 const SERIES = [
   { name: "False trust", style: "false-trust", column: 1 },
@@ -15,27 +15,27 @@ const OPEN_ENDED_STEPS_MIN = 60;
 
 export function chartPanel(update) {
   const size = watchSize(byId("chart"), update);
-  return ({ frame, status, live }) => {
+  return ({ frame, status, traits, live }) => {
     const points = frame?.board?.progress ?? [];
     const latest = points.at(-1);
     show(byId("chart-about"), live && `Round ${live.round}, by step`);
     show(
       byId("chart"),
-      latest ? chart(points, status, size.current) : emptyNote("No round has begun."),
+      latest ? chart(points, status, traits, size.current) : emptyNote("No round has begun."),
     );
     show(byId("chart-legend"), SERIES.map((series) => legendEntry(series, latest)));
   };
 }
 
-function chart(points, status, { width, height }) {
+function chart(points, status, traits, { width, height }) {
   const expected = status.last_step ?? roundUp(Math.max(status.step, OPEN_ENDED_STEPS_MIN));
   const lastStep = Math.max(expected, points.at(-1)[0]);
   const x = (step) => (LEFT + ((width - LEFT - RIGHT) * step) / lastStep).toFixed(1);
-  const floor = height - BOTTOM;
-  // Under `sequential`, errors are rare and the undecided are the story.
-  const split = floor - (status.protocol === "sequential" ? 0.6 : 0.26) * (floor - TOP);
-  const voteAt = status.protocol === "dcv" ? status.window : null;
-  const band = `M${x(voteAt)} ${TOP}H${x(lastStep)}V${floor}H${x(voteAt)}z`;
+  const bottom = height - BOTTOM;
+  // A protocol that stops by itself rarely errs, so its undecided pairs get the larger pane.
+  const split = bottom - (traits.stops_by_itself ? 0.6 : 0.26) * (bottom - TOP);
+  const voteAt = traits.has_share_phase ? status.window * traits.windows.indexOf("share") : null;
+  const band = `M${x(voteAt)} ${TOP}H${x(lastStep)}V${bottom}H${x(voteAt)}z`;
   const steps = new Set([0, voteAt ?? Math.round(lastStep / 2), lastStep]);
   const label = (step) => number(step) + (step === voteAt ? ": the vote begins" : "");
   return svg(
@@ -43,7 +43,7 @@ function chart(points, status, { width, height }) {
     { width, height, role: "img", "aria-label": "A chart of the three counts below, by step" },
     voteAt && svg("path", { class: "band", d: band }),
     pane("wrong", points, SERIES.slice(0, 2), x, [TOP, split - BETWEEN], lastStep),
-    pane("undecided", points, SERIES.slice(2), x, [split, floor], lastStep),
+    pane("undecided", points, SERIES.slice(2), x, [split, bottom], lastStep),
     [...steps].map((step) =>
       svg("text", { x: x(step), y: height - 3, "text-anchor": "middle" }, label(step)),
     ),

@@ -1,42 +1,44 @@
 // The toolbar: the clock, injections, the truth switch, and the way to get the operator's token.
 
+import { post } from "../client/api.js";
+import { isWellFormed, keepToken } from "../client/token.js";
 import { byId, changeDetector, html, set, show } from "../dom.js";
-import { post } from "../link/api.js";
-import { isWellFormed, keepToken } from "../link/token.js";
-import { ATTACKS, capital, count, few } from "../words.js";
+import { ATTACKS, capitalise, count, shortList } from "../text.js";
 
 const RATES = [1, 2, 5, 10, 20, 40, 100, 200];
 const UNPACED = 0;
 
 export function controlsPanel(update, state) {
   const isNewRate = changeDetector();
-  const say = (text, isFault = false) => update({ message: text ? { text, isFault } : null });
+  const showMessage = (text, isFault = false) =>
+    update({ message: text ? { text, isFault } : null });
   let isInjecting = false;
   let rateChanges = 0;
 
   /** The answer, or null after saying why there is none. */
-  async function operate(path, body) {
+  async function postAsOperator(path, body) {
     try {
       return await post(path, state.token, body);
     } catch (error) {
-      if (error.status === 401) update({ token: keepToken(null) });
-      say(error.status === 401 ? "That is not this fleet's token." : capital(error.message), true);
+      const isRefused = error.status === 401;
+      if (isRefused) update({ token: keepToken(null) });
+      showMessage(isRefused ? "That is not this fleet's token." : capitalise(error.message), true);
       return null;
     }
   }
 
-  async function steer(action, body) {
-    say(null);
-    return operate(`control/${action}`, body);
+  function control(action, body) {
+    showMessage(null);
+    return postAsOperator(`control/${action}`, body);
   }
 
-  byId("pause").onclick = () => steer(state.frame.status.state === "paused" ? "resume" : "pause");
-  byId("single-step").onclick = () => steer("step");
+  byId("pause").onclick = () => control(state.frame.status.state === "paused" ? "resume" : "pause");
+  byId("single-step").onclick = () => control("step");
   byId("speed").onchange = async ({ target }) => {
     // After a refusal, the list goes back to the rate in force.
-    if (!(await steer("rate", { rate: Number(target.value) }))) rateChanges += 1;
+    if (!(await control("rate", { rate: Number(target.value) }))) rateChanges += 1;
   };
-  byId("attack").onchange = ({ target }) => say(ATTACKS[target.value]);
+  byId("attack").onchange = ({ target }) => showMessage(ATTACKS[target.value]);
   byId("truth").onchange = ({ target }) => update({ showsTruth: target.checked });
 
   byId("injection").onsubmit = async (event) => {
@@ -44,10 +46,10 @@ export function controlsPanel(update, state) {
     if (isInjecting) return;
     const wanted = { attack: byId("attack").value, count: byId("count").valueAsNumber };
     isInjecting = true;
-    say(`Starting ${count(wanted.count, "robot")}…`);
-    const injected = await operate("injections", wanted);
+    showMessage(`Starting ${count(wanted.count, "robot")}…`);
+    const injected = await postAsOperator("injections", wanted);
     isInjecting = false;
-    if (injected) say(`Injected ${few(injected.robots)} (${wanted.attack}).`);
+    if (injected) showMessage(`Injected ${shortList(injected.robots)} (${wanted.attack}).`);
   };
 
   byId("unlock").onsubmit = (event) => {
@@ -55,7 +57,7 @@ export function controlsPanel(update, state) {
     const token = byId("token").value.trim();
     event.target.reset();
     if (isWellFormed(token)) update({ token: keepToken(token), message: null });
-    else say("That is not a token.", true);
+    else showMessage("That is not a token.", true);
   };
 
   return ({ frame, status, fault, token, message, showsTruth }) => {

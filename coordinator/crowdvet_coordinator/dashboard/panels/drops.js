@@ -1,7 +1,7 @@
 // Messages that were turned down, by reason, with the senders where the blame is sure.
 
 import { byId, cells, emptyNote, html, show, table } from "../dom.js";
-import { capital, few, number } from "../words.js";
+import { capitalise, shortList, number } from "../text.js";
 
 export function dropsPanel() {
   return ({ frame }) => {
@@ -13,8 +13,9 @@ export function dropsPanel() {
     const rows = [...reasons]
       .sort(([, a], [, b]) => b.total - a.total)
       .map(([reason, { total, senders }]) =>
-        html("tr", {}, cells(capital(reason.replace("_", " ")), few(senders, 2), number(total))),
-      );
+        cells(capitalise(reason.replace("_", " ")), shortList(senders, 2), number(total)),
+      )
+      .map((row) => html("tr", {}, row));
     const none = "None. Forged, replayed and malformed messages would be counted here.";
     show(byId("drops"), rows.length ? table(["Reason", "From", "Count"], rows) : emptyNote(none));
   };

@@ -1,12 +1,12 @@
 // Finished rounds, a page at a time. Each can be put in the matrix or downloaded.
 
+import { get } from "../client/api.js";
 import {
   byId, cells, changeDetector, emptyNote, html, onButton, set, show, table,
 } from "../dom.js";
-import { get } from "../link/api.js";
 import { roundAsCsv } from "../model/csv.js";
-import { Sheet } from "../model/sheet.js";
-import { count, few, number } from "../words.js";
+import { TrustMatrix } from "../model/trust-matrix.js";
+import { count, shortList, number } from "../text.js";
 
 export const PAGE_ROUNDS = 20;
 const DOWNLOAD_KEPT_MS = 60_000;
@@ -23,24 +23,24 @@ export function historyPanel(update, state) {
   const isNew = changeDetector();
   const actions = {
     view(round) {
-      update({ pinned: Sheet.stored(round) });
+      update({ pinned: TrustMatrix.stored(round, state.frame?.protocols) });
       byId("matrix-card").scrollIntoView({ block: "nearest" });
     },
     json: (round) => save(round, "json", "application/json", `${JSON.stringify(round, null, 2)}\n`),
     csv: (round) => save(round, "csv", "text/csv", roundAsCsv(round)),
   };
-  const complain = (error) =>
+  const showError = (error) =>
     update({ message: { text: `Cannot get that: ${error.message}.`, isFault: true } });
 
   onButton(byId("history"), ({ action, round }) =>
-    get(`rounds/${round}`).then(actions[action], complain),
+    get(`rounds/${round}`).then(actions[action], showError),
   );
   byId("newest").onclick = () => update({ olderRounds: null });
   byId("older").onclick = () => {
     const before = (state.olderRounds ?? state.newestRounds).next_before;
     get(`rounds?limit=${PAGE_ROUNDS}&before=${before}`).then(
       (olderRounds) => update({ olderRounds }),
-      complain,
+      showError,
     );
   };
 
@@ -89,7 +89,7 @@ function caveats(summary) {
     summary.false_trust && `${number(summary.false_trust)} false trust`,
     summary.false_distrust && `${number(summary.false_distrust)} false distrust`,
     summary.undecided && `${number(summary.undecided)} undecided`,
-    summary.missing.length && `no vector from ${few(summary.missing, 2)}`,
+    summary.missing.length && `no vector from ${shortList(summary.missing, 2)}`,
     summary.disguised.length && `${summary.disguised.length} disguised, not scored`,
     late && count(late, "missed deadline"),
     summary.missed_reports && count(summary.missed_reports, "missed report"),

@@ -3,26 +3,25 @@
 import { html, svg } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
 import { describeNature } from "../model/beliefs.js";
-import { isMistake } from "../model/sheet.js";
-import { count } from "../words.js";
+import { isMistake } from "../model/trust-matrix.js";
+import { count } from "../text.js";
 
 const NOUNS = { trusted: "trust", distrusted: "distrust" };
 
-export function pairReasons({ sheet, accounts, selection, robots, showsTruth }) {
+export function pairReasons({ matrix, accounts, selection, robots, showsTruth }) {
   const { observer, subject } = selection;
-  const verdict = sheet.verdict(observer, subject);
-  const grounds = accounts?.get(observer)?.get(subject);
-  const nature = sheet.natures.get(subject);
+  const verdict = matrix.verdict(observer, subject);
+  const evidence = accounts?.get(observer)?.get(subject);
+  const nature = matrix.natures.get(subject);
   const attack = robots.find((robot) => robot.id === subject)?.attack;
-  const isSettled = sheet.finished || sheet.protocol === "sequential";
-  const listens = sheet.protocol !== "individual";
-  const chip = (robot) => voterChip(robot, subject, sheet, showsTruth);
+  const isSettled = matrix.finished || matrix.traits.stops_by_itself;
+  const chip = (robot) => voterChip(robot, subject, matrix, showsTruth);
   return [
-    grounds && part("Its own readings", readings(grounds, sheet)),
-    grounds && listens && part("Who said what", votes(grounds, sheet, chip)),
+    evidence && part("Its own readings", readings(evidence, matrix)),
+    evidence && matrix.traits.uses_reports && part("Who said what", votes(evidence, matrix, chip)),
     part(
       isSettled ? "Verdict" : "Leaning, not yet a verdict",
-      html("p", { class: "outcome" }, verdictTag(verdict), grounds && why(grounds, verdict)),
+      html("p", { class: "outcome" }, verdictTag(verdict), evidence && why(evidence, verdict)),
       showsTruth &&
         html(
           "p",
@@ -47,14 +46,15 @@ const part = (title, ...content) =>
 export const verdictTag = (verdict) =>
   html("span", { class: "verdict" }, markerIcon({ belief: verdict }), verdict);
 
-function readings({ readings: taken, mean, interim }, sheet) {
-  const byDefault = interim === "distrusted" && (mean === null || mean >= 0.5);
-  let upshot = `Alone, that points to ${NOUNS[interim]}.`;
-  if (interim === "undecided") upshot = taken ? "Alone, that does not settle it." : "";
-  else if (byDefault && sheet.protocol !== "sequential") upshot = "Too few, which means distrust.";
-  else if (mean === 0.5) upshot = "A tie counts as trust.";
-  if (!taken) return html("p", {}, `No readings. ${upshot}`);
-  const said = `${count(taken, "reading")}, mean ${mean.toFixed(2)}. ${upshot}`;
+function readings({ readings: taken, mean, interim }, matrix) {
+  const isTooFew =
+    !matrix.traits.stops_by_itself && interim === "distrusted" && (mean === null || mean >= 0.5);
+  let conclusion = `Alone, that points to ${NOUNS[interim]}.`;
+  if (interim === "undecided") conclusion = taken ? "Alone, that does not settle it." : "";
+  else if (isTooFew) conclusion = "Too few, which means distrust.";
+  else if (mean === 0.5) conclusion = "A tie counts as trust.";
+  if (!taken) return html("p", {}, `No readings. ${conclusion}`);
+  const said = `${count(taken, "reading")}, mean ${mean.toFixed(2)}. ${conclusion}`;
   return [html("p", {}, said), gauge(mean)];
 }
 
@@ -72,9 +72,9 @@ function gauge(mean) {
   );
 }
 
-function votes({ votes: { trust, distrust } }, sheet, chip) {
+function votes({ votes: { trust, distrust } }, matrix, chip) {
   if (!trust.length && !distrust.length) {
-    const isEarly = sheet.protocol === "dcv" && !sheet.hasVote && !sheet.finished;
+    const isEarly = matrix.traits.has_share_phase && !matrix.hasVote && !matrix.finished;
     return html("p", {}, isEarly ? "The vote has not begun." : "Nobody's word has counted.");
   }
   const side = (voters, noun) =>
@@ -88,16 +88,16 @@ function votes({ votes: { trust, distrust } }, sheet, chip) {
 }
 
 /** A legitimate voter leads on to its own reasons. */
-function voterChip(voter, subject, sheet, showsTruth) {
-  const nature = sheet.natures.get(voter);
-  const isExposed = showsTruth && nature !== "legitimate";
+function voterChip(voter, subject, matrix, showsTruth) {
+  const nature = matrix.natures.get(voter);
+  const showsNature = showsTruth && nature !== "legitimate";
   const isPair = nature === "legitimate" && voter !== subject;
   const leadsTo = isPair ? { "data-observer": voter, "data-subject": subject } : {};
   return html(
     "button",
     { type: "button", "data-key": voter, "data-subject": voter, ...leadsTo },
     voter,
-    isExposed && html("i", {}, ` ${nature}`),
+    showsNature && html("i", {}, ` ${nature}`),
   );
 }
 

@@ -1,13 +1,13 @@
 // The card that says why: it opens in place of the list of robots when something is chosen.
 
+import { EvidencePoller } from "../client/evidence-poller.js";
 import { byId, changeDetector, html, onButton, set, show } from "../dom.js";
-import { Inquiry } from "../link/inquiry.js";
-import { VERBS } from "../words.js";
+import { VERBS } from "../text.js";
 import { pairReasons } from "./pair-reasons.js";
 import { observersShown, robotReasons } from "./robot-reasons.js";
 
 export function reasonsPanel(update, state) {
-  const inquiry = new Inquiry(update);
+  const poller = new EvidencePoller(update);
   const isNewSelection = changeDetector();
   let opener = null;
 
@@ -30,38 +30,38 @@ export function reasonsPanel(update, state) {
   }
 
   return (view) => {
-    const { selection, sheet, pinned, status, frame } = view;
+    const { selection, matrix, pinned, status, frame } = view;
     if (isNewSelection(selection)) swapCards(selection);
-    if (!selection) return inquiry.forget();
+    if (!selection) return poller.reset();
     const { observer, subject } = selection;
-    const isPair = Boolean(sheet?.observers.includes(observer) && sheet.places.has(subject));
-    const observers = isPair ? [observer] : observersShown(sheet, selection);
-    const areKept = !sheet?.finished || sheet.round === status.last_round?.round;
-    const topic = `${frame.run} ${pinned?.round} ${subject} ${observers}`;
+    const isPair = Boolean(matrix?.observers.includes(observer) && matrix.places.has(subject));
+    const observers = isPair ? [observer] : observersShown(matrix, selection);
+    const areKept = !matrix?.finished || matrix.round === status.last_round?.round;
+    const query = `${frame.run} ${pinned?.round} ${subject} ${observers}`;
     const paused = status.state === "paused";
-    if (!observers.length || !areKept) inquiry.forget();
-    else if (!view.fault) inquiry.keepUp(topic, sheet, observers, { paused });
+    if (!observers.length || !areKept) poller.reset();
+    else if (!view.fault) poller.poll(query, matrix, observers, { paused });
 
     // The verdicts are those of the moment of asking, so that they agree with their reasons.
-    const { answer } = inquiry;
-    const asOf = { ...view, sheet: answer?.sheet ?? sheet, accounts: answer?.accounts };
-    const verb = isPair && VERBS[asOf.sheet.verdict(observer, subject)];
+    const { answer } = poller;
+    const asOf = { ...view, matrix: answer?.matrix ?? matrix, accounts: answer?.accounts };
+    const verb = isPair && VERBS[asOf.matrix.verdict(observer, subject)];
     show(byId("reasons-title"), isPair ? `Why ${observer} ${verb} ${subject}` : `Robot ${subject}`);
     set(byId("reasons"), { ariaBusy: String(observers.length > 0 && areKept && !answer) });
     show(
       byId("reasons"),
       isPair ? pairReasons(asOf) : robotReasons(asOf, observers),
-      observers.length > 0 && html("p", { class: "muted" }, source(sheet, answer, areKept)),
+      observers.length > 0 && html("p", { class: "muted" }, source(matrix, answer, areKept)),
     );
   };
 }
 
-function source(sheet, answer, areKept) {
-  if (sheet.cutShort) return `Round ${sheet.round} was cut short, and has no verdicts.`;
+function source(matrix, answer, areKept) {
+  if (matrix.cutShort) return `Round ${matrix.round} was cut short, and has no verdicts.`;
   if (!areKept) return "Readings and votes are kept for the last finished round only.";
   if (!answer) return "Asking…";
   if (answer.fault) return `No reasons, because ${answer.fault}.`;
-  const { finished, round, step } = answer.sheet;
+  const { finished, round, step } = answer.matrix;
   const when = finished ? `the end of round ${round}` : `step ${step} of round ${round}`;
   const silent = [...answer.accounts].filter(([, account]) => !account).map(([robot]) => robot);
   return `As of ${when}.${silent.length ? ` No account from ${silent.join(", ")}.` : ""}`;

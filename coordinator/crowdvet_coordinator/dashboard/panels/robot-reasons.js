@@ -3,49 +3,49 @@
 import { cells, html, table } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
 import { describeNature } from "../model/beliefs.js";
-import { ATTACKS } from "../words.js";
+import { ATTACKS } from "../text.js";
 import { verdictTag } from "./pair-reasons.js";
 import { tallyBar } from "./roster.js";
 
 const PAGE_OBSERVERS = 8;
 
-const othersIn = (sheet, subject) =>
-  sheet?.places.has(subject) ? sheet.observers.filter((observer) => observer !== subject) : [];
+const othersIn = (matrix, subject) =>
+  matrix?.places.has(subject) ? matrix.observers.filter((observer) => observer !== subject) : [];
 
-export function observersShown(sheet, { subject, page = 0 }) {
-  const others = othersIn(sheet, subject);
+export function observersShown(matrix, { subject, page = 0 }) {
+  const others = othersIn(matrix, subject);
   const first = page * PAGE_OBSERVERS < others.length ? page * PAGE_OBSERVERS : 0;
   return others.slice(first, first + PAGE_OBSERVERS);
 }
 
 export function robotReasons(view, observers) {
-  const { sheet, accounts, robots, siteMap, selection, showsTruth } = view;
+  const { matrix, accounts, robots, siteMap, selection, showsTruth } = view;
   const { subject } = selection;
   const robot = robots.find(({ id }) => id === subject);
   return [
-    robot ? standing(robot, siteMap, showsTruth) : html("p", {}, "It is not in the fleet now."),
+    robot ? robotSummary(robot, siteMap, showsTruth) : html("p", {}, "It is not in the fleet now."),
     observers.length > 0 &&
       html(
         "section",
         {},
-        html("h3", {}, `What the others say in round ${sheet.round}`),
-        tallyBar(sheet.tally(subject)),
+        html("h3", {}, `What the others say in round ${matrix.round}`),
+        tallyBar(matrix.tally(subject)),
         table(
           ["Robot", "Readings", "Mean", "Votes", "Says"],
-          observers.map((observer) => row(sheet, observer, subject, accounts?.get(observer))),
+          observers.map((observer) => row(matrix, observer, subject, accounts?.get(observer))),
         ),
-        pager(othersIn(sheet, subject), observers, subject),
+        pager(othersIn(matrix, subject), observers, subject),
       ),
   ];
 }
 
-function standing(robot, siteMap, showsTruth) {
+function robotSummary(robot, siteMap, showsTruth) {
   const { trusted_by: trust, distrusted_by: distrust, nature, attack } = robot;
   const site = siteMap.sites[robot.site];
   const where = site ? ["At site ", html("bdi", {}, site.name)] : "Joins the next round";
   const itself = robot.legitimate ? " with itself" : "";
   const inForce = `trusted by ${trust}${itself}, distrusted by ${distrust}`;
-  const habit = Object.hasOwn(ATTACKS, attack) && ` ${ATTACKS[attack]}.`;
+  const attackDescription = Object.hasOwn(ATTACKS, attack) && ` ${ATTACKS[attack]}.`;
   return html(
     "section",
     {},
@@ -56,24 +56,24 @@ function standing(robot, siteMap, showsTruth) {
         "p",
         {},
         `In truth ${describeNature(nature, attack)}.`,
-        habit,
+        attackDescription,
         robot.mistaken && html("strong", {}, " The fleet is mistaken."),
       ),
   );
 }
 
-function row(sheet, observer, subject, account) {
-  const grounds = account?.get(subject);
-  const verdict = sheet.verdict(observer, subject);
-  const { trust = [], distrust = [] } = grounds?.votes ?? {};
+function row(matrix, observer, subject, account) {
+  const evidence = account?.get(subject);
+  const verdict = matrix.verdict(observer, subject);
+  const { trust = [], distrust = [] } = evidence?.votes ?? {};
   const pair = { "data-observer": observer, "data-subject": subject };
   return html(
     "tr",
     { "data-key": observer },
     cells(
       html("button", { type: "button", class: "link", ...pair }, observer),
-      grounds?.readings ?? "–",
-      grounds?.mean?.toFixed(2) ?? "–",
+      evidence?.readings ?? "–",
+      evidence?.mean?.toFixed(2) ?? "–",
       trust.length + distrust.length ? `${trust.length} ✓ ${distrust.length} ✕` : "–",
       html("span", { role: "img", "aria-label": verdict }, markerIcon({ belief: verdict })),
     ),

@@ -6,10 +6,10 @@ export const number = (value) => NUMBERS.format(value);
 
 export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
 
-export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const capitalise = (text) => text[0].toUpperCase() + text.slice(1);
 
 /** The first few names, and how many more there are. */
-export function few(names, most = 4) {
+export function shortList(names, most = 4) {
   const rest = names.length - most;
   return names.slice(0, most).join(", ") + (rest > 0 ? ` and ${number(rest)} more` : "");
 }

@@ -14,7 +14,7 @@ const RETRY_MS_MAX = 4_000;
  * `opened` is awaited before the first event of each connection, since the coordinator may have
  * come back with another map. `event(name, data)` gets each event, and `lost(cause)` each fault.
  */
-export async function follow({ opened, event, lost }) {
+export async function streamEvents({ opened, event, lost }) {
   let retryMs = RETRY_MS_MIN;
   for (;;) {
     await inView();
@@ -27,7 +27,7 @@ export async function follow({ opened, event, lost }) {
       const response = await request("dashboard/events", { signal: connection.signal });
       await opened();
       for await (const [name, data] of eventsOf(response.body)) {
-        watchdog.feed();
+        watchdog.reset();
         retryMs = RETRY_MS_MIN;
         event(name, data);
       }
@@ -50,10 +50,10 @@ class Watchdog {
   constructor(onStale, connection) {
     this.onStale = onStale;
     this.connection = connection;
-    this.feed();
+    this.reset();
   }
 
-  feed() {
+  reset() {
     this.stop();
     this.#timers = [
       setTimeout(this.onStale, STALE_MS),

@@ -4,32 +4,35 @@ const VERDICTS = { 1: "trusted", 0: "distrusted" };
 
 const areOpposed = (one, other) => (one === "1" && other === "0") || (one === "0" && other === "1");
 
-export class Sheet {
+export class TrustMatrix {
   #tallies = null;
 
   /** The round at hand. `summary` is its record, once it has one. */
-  static live({ board, status }, summary) {
+  static live(frame, summary) {
+    const { status, protocols } = frame;
     const finished = status.phase === null;
     const cutShort = summary?.cut_short ?? null;
-    // What a robot leant to before it fell silent is no verdict.
+    // What a robot leaned to before it fell silent is no verdict.
     const given = ([observer]) => !summary?.missing.includes(observer);
-    return new Sheet({
-      ...board,
+    return new TrustMatrix({
+      ...frame.board,
       step: status.step,
-      vectors: Object.fromEntries(Object.entries(board.leanings).filter(given)),
-      protocol: status.protocol,
+      vectors: Object.fromEntries(Object.entries(frame.board.leanings).filter(given)),
+      traits: protocols[status.protocol],
       finished,
       cutShort,
     });
   }
 
-  static stored(round) {
+  /** `protocols` is the frame's table of each protocol's traits. */
+  static stored(round, protocols = {}) {
     const { steps: step, cut_short: cutShort } = round;
-    return new Sheet({ ...round, step, interim: {}, finished: true, cutShort });
+    const traits = protocols[round.protocol] ?? {};
+    return new TrustMatrix({ ...round, step, traits, interim: {}, finished: true, cutShort });
   }
 
-  constructor({ round, step, protocol, finished, cutShort, robots, truth, disguised, ...layers }) {
-    Object.assign(this, { round, step, protocol, finished, cutShort, robots });
+  constructor({ round, step, traits, finished, cutShort, robots, truth, disguised, ...layers }) {
+    Object.assign(this, { round, step, traits, finished, cutShort, robots });
     this.vectors = layers.vectors;
     this.interim = layers.interim;
     this.places = new Map(robots.map((robot, place) => [robot, place]));

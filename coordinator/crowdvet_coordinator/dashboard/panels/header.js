@@ -2,7 +2,7 @@
 
 import { byId, html, set, show, svg } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
-import { count, number } from "../words.js";
+import { count, number } from "../text.js";
 
 const PHASES = {
   observe: "taking readings",
@@ -10,22 +10,22 @@ const PHASES = {
   vet: "reading and sharing verdicts",
 };
 
-export function mastheadPanel() {
+export function headerPanel() {
   return (view) => {
-    const { status, live, robots } = view;
+    const { status, traits, live, robots } = view;
     if (!status) return;
     show(byId("phase"), headline(view));
     show(byId("step"), detail(view));
     const share = shareDone(view);
     set(byId("progress"), { ariaValueNow: String(Math.round(100 * share)) });
-    show(byId("progress"), bar(share, status.protocol === "dcv" ? 2 : 1));
+    show(byId("progress"), bar(share, traits.windows.length || 1));
     const believed = (belief) => robots.filter((robot) => robot.belief === belief).length;
     show(
       byId("figures"),
       ["trusted", "distrusted", "undecided"].map((belief) =>
         figure(belief, believed(belief), markerIcon({ belief })),
       ),
-      status.protocol === "dcv" && figure("pairs overturned", live?.countOverturned() ?? 0),
+      traits.has_share_phase && figure("pairs overturned", live?.countOverturned() ?? 0),
     );
     const assurance = status.assurance ? ` ${status.assurance}` : "";
     show(byId("assurance"), `Protocol ${status.protocol}.${assurance}`);
@@ -54,7 +54,7 @@ function detail({ status, live }) {
   return `step ${number(status.step)}${isTimed ? ` of ${number(status.last_step)}` : ""}${offline}`;
 }
 
-/** `sequential` has no fixed length, so its progress is the share of pairs that are decided. */
+/** In a round with no fixed length, progress is the share of pairs that are decided. */
 function shareDone({ status, live, frame }) {
   if (!live) return 0;
   if (live.finished && !live.cutShort) return 1;
