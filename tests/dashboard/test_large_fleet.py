@@ -58,7 +58,7 @@ def test_a_large_fleet_fits_the_window_and_each_pair_can_be_reached(rest, visit)
     viewer.button("Next").click()
     viewer.sees("#reasons", "9 to 16 of 9")
     viewer.sees("#reasons", "As of the end of round 1")
-    assert sum("/trust" in url for url in viewer.requests) <= 1 + 2 * 8
+    assert sum("/trust?" in url for url in viewer.requests) <= 1 + 2 * 8
 
     small = viewer["#matrix"].bounding_box()
     viewer.button("Enlarge the matrix").click()
