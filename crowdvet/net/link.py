@@ -1,4 +1,4 @@
-"""A connection to the broker that mends itself.
+"""A connection to the broker that reconnects by itself.
 
 `send` and `follow` never wait. They take effect in the order of the calls, one at a time, so a
 message that is sent after `follow` leaves only once the broker has confirmed the subscription.
@@ -10,68 +10,88 @@ import logging
 import math
 import random
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
-
-import aiomqtt
+from typing import NamedTuple
 
 from crowdvet.net.broker import Broker
-from crowdvet.net.client import new_client
+from crowdvet.net.loop import race
+from crowdvet.net.mqtt.client import Client, ConnectionLostError, Receive, Will, connect
+from crowdvet.net.mqtt.size_check import LIMIT_SETTINGS, SizeCheck
+from crowdvet.net.mqtt.sockets import BrokerError
+from crowdvet.net.transport import Listener
 
 log = logging.getLogger(__name__)
 
 OUTGOING_MAX = 2048
-_SLOWING_MAX = 4
+_BACKOFF_MAX = 4
+_LARGE_BYTES = 4096
+_STALLED = "the broker stopped answering"
 
 
 @dataclass(frozen=True)
 class Timing:
     call_s: float = 5.0
+    """A connection is given up when a call or a ping has had no answer for this long."""
     keepalive_s: int = 10
     retry_s: float = 0.5
+    ping_s: float = 2.0
+    """The broker is pinged after this much silence. With `math.inf`, only keep-alives are sent."""
+    stall_s: float = 2.0
+    """The link reports a fault when a ping has had no answer for this long."""
+    size_recheck_s: float = 30.0
 
-
-class Transport(Protocol):
-    """All that a robot or the coordinator needs of the network and the clock."""
-
-    def send(self, topic: str, payload: bytes) -> None: ...
-
-    def follow(self, topics: Iterable[str]) -> None: ...
-
-    def later(self, seconds: float, action: Callable[[], None]) -> None: ...
-
-
-class Listener(Protocol):
-    def will(self) -> tuple[str, bytes] | None:
-        """The topic and payload for the broker to publish if the coming connection breaks."""
-
-    def connected(self) -> None: ...
-
-    def receive(self, topic: str, payload: bytes) -> None: ...
+    @property
+    def tick_s(self) -> float:
+        return min(self.call_s, self.ping_s, self.stall_s, self.keepalive_s / 2 or math.inf) / 2
 
 
 class _Outgoing(NamedTuple):
     following: frozenset[str]
     topic: str | None = None
     payload: bytes = b""
+    retain: bool = False
 
 
 class Link:
-    def __init__(self, timing: Timing | None = None) -> None:
-        self._timing = timing or Timing()
+    """Owns the connection and the messages that wait to leave, at most `OUTGOING_MAX`.
+
+    It counts as connected only while the broker answers. Once it has failed to connect, or has
+    stopped counting as connected, `fault` says why.
+    """
+
+    def __init__(self, timing: Timing | None = None, *, retain_will: bool = False) -> None:
+        self._timing = timing = timing or Timing()
+        self._retain_will = retain_will
         self._following: frozenset[str] = frozenset()
         # When it is full the oldest goes, since the newest step is the one that matters.
         self._outgoing: deque[_Outgoing] = deque(maxlen=OUTGOING_MAX)
         self._work = asyncio.Event()
         self._drained = asyncio.Event()
         self._calls_finished = 0
-        self.is_connected = False
-        self.fault: str | None = None
-        """Why the last attempt failed, while there is no connection."""
+        self._client: Client | None = None
+        self._stalled_at_reads: int | None = None
+        self._fault: str | None = None
+        self._large_bytes, self._large_sent_at = 0, -math.inf
+        self._size_check = SizeCheck(
+            timing.call_s + timing.stall_s, timing.stall_s, timing.size_recheck_s
+        )
 
-    def send(self, topic: str, payload: bytes) -> None:
-        self._enqueue(_Outgoing(self._following, topic, payload))
+    @property
+    def is_connected(self) -> bool:
+        return self._client is not None and not self._is_stalled
+
+    @property
+    def fault(self) -> str | None:
+        return _STALLED if self._is_stalled else self._fault
+
+    @property
+    def _is_stalled(self) -> bool:
+        return self._client is not None and self._client.reads == self._stalled_at_reads
+
+    def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        self._enqueue(_Outgoing(self._following, topic, payload, retain))
 
     def follow(self, topics: Iterable[str]) -> None:
         """Be subscribed to exactly these topics, now and after any reconnection."""
@@ -79,132 +99,163 @@ class Link:
             self._following = wanted
             self._enqueue(_Outgoing(wanted))
 
-    def later(self, seconds: float, action: Callable[[], None]) -> None:
-        asyncio.get_running_loop().call_later(seconds, action)
-
     async def flush(self, seconds: float) -> None:
         """Give what was sent this long to leave."""
-        if self.is_connected:
+        if self._client is not None:
             waiter = asyncio.ensure_future(self._drained.wait())
-            await asyncio.wait([waiter], timeout=seconds)
-            waiter.cancel()
+            try:
+                await asyncio.wait([waiter], timeout=seconds)
+            finally:
+                waiter.cancel()
+
+    async def check_size(self, topic: str, size: int) -> str | None:
+        """Says what to do if the broker is seen to refuse a message of this size, or gives None.
+
+        `topic` must be one that nobody follows. A refusal may cost the connection, so ask before a
+        round rather than in one.
+        """
+        client = self._client if self.is_connected else None
+        return await self._size_check.check(client, topic, size)
 
     async def run(self, broker: Broker, listener: Listener) -> None:
         """Stay connected until cancelled."""
-        asyncio.get_running_loop().set_exception_handler(_report_unless_a_lost_connection)
         failures = 0
         while True:
             try:
                 await self._connect_and_serve(broker, listener)
-            except aiomqtt.MqttError as error:
-                if self.fault is None:
-                    log.warning("no connection to the broker at %s: %s", broker.url, error)
+            except BrokerError as error:
+                fault = self._explain(error)
+                if self._fault is None:
+                    log.warning("no connection to the broker at %s: %s", broker.url, fault)
                     failures = 0
-                self.fault, failures = str(error), failures + 1
+                self._fault, failures = fault, failures + 1
             # Ever more slowly, and not all at once, so that a struggling broker can recover.
-            slowing = min(failures, _SLOWING_MAX) * random.uniform(0.5, 1)
-            await asyncio.sleep(self._timing.retry_s * slowing)
+            backoff = min(failures, _BACKOFF_MAX) * random.uniform(0.5, 1)
+            await asyncio.sleep(self._timing.retry_s * backoff)
+
+    def _explain(self, error: BrokerError) -> str:
+        since_large_s = asyncio.get_running_loop().time() - self._large_sent_at
+        if isinstance(error, ConnectionLostError) and since_large_s < self._timing.stall_s:
+            return (
+                f"{error} just after a message of {self._large_bytes:,} bytes, "
+                f"which may be past the broker's limit ({LIMIT_SETTINGS})"
+            )
+        return str(error)
 
     def _enqueue(self, item: _Outgoing) -> None:
-        if self.is_connected:
+        if self._client is not None:
             self._outgoing.append(item)
             self._drained.clear()
             self._work.set()
 
     async def _connect_and_serve(self, broker: Broker, listener: Listener) -> None:
-        async with _new_client(broker, self._timing, listener) as client:
+        message = listener.will()
+        will = Will(*message, retain=self._retain_will) if message else None
+        async with _connect(broker, self._timing, listener.receive, will) as client:
             self._outgoing.clear()
-            self.is_connected = True
-            jobs = [self._write(client), self._watch(), _await_disconnection(client)]
-            tasks = [asyncio.create_task(job) for job in jobs]
+            self._size_check.note_new_connection()
+            self._client, self._stalled_at_reads = client, None
             try:
                 listener.connected()
                 self._enqueue(_Outgoing(self._following))
-                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-                done.pop().result()
+                await race(client.fail_when_closed(), self._watch(client), self._write(client))
             finally:
-                self.is_connected = False
-                for task in tasks:
-                    task.cancel()
-                await asyncio.gather(*tasks, return_exceptions=True)
+                self._client = None
 
-    async def _write(self, client: aiomqtt.Client) -> None:
-        # One watchdog for all calls costs far less than a timeout on each.
+    async def _write(self, client: Client) -> None:
         subscribed: frozenset[str] = frozenset()
         while True:
             while self._outgoing:
-                following, topic, payload = self._outgoing.popleft()
+                following, topic, payload, retain = self._outgoing.popleft()
                 if following != subscribed:
                     await _change_topics(client, subscribed, following)
                     subscribed = following
                 if topic is not None:
-                    await client.publish(topic, payload, timeout=math.inf)
+                    if len(payload) >= _LARGE_BYTES:
+                        self._note_large(len(payload))
+                    await client.publish(topic, payload, retain)
                 self._calls_finished += 1
-                self.fault = None
+                self._fault = None
             self._drained.set()
             self._work.clear()
             await self._work.wait()
 
-    async def _watch(self) -> None:
-        looks, stuck = 2, 0
-        while stuck < looks:
-            finished, busy = self._calls_finished, not self._drained.is_set()
-            await asyncio.sleep(self._timing.call_s / looks)
-            stuck = stuck + 1 if busy and finished == self._calls_finished else 0
-        raise aiomqtt.MqttError("the broker stopped answering")
+    def _note_large(self, size: int) -> None:
+        now = asyncio.get_running_loop().time()
+        if size >= self._large_bytes or now - self._large_sent_at >= self._timing.stall_s:
+            self._large_bytes, self._large_sent_at = size, now
+
+    async def _watch(self, client: Client) -> None:
+        """One watchdog for all calls costs far less than a timeout on each.
+
+        It counts its own ticks, so a pause of this process is not blamed on the broker.
+        """
+        timing, tick_s = self._timing, self._timing.tick_s
+        stuck_s = silent_s = 0.0
+        unanswered_s: float | None = None
+        while max(stuck_s, unanswered_s or 0) < timing.call_s:
+            finished, busy, reads = self._calls_finished, not self._drained.is_set(), client.reads
+            await asyncio.sleep(tick_s)
+            client.keep_alive()
+            stuck_s = stuck_s + tick_s if busy and finished == self._calls_finished else 0.0
+            if client.reads != reads:
+                silent_s, unanswered_s = 0.0, None
+            elif unanswered_s is not None:
+                unanswered_s += tick_s
+                if unanswered_s >= timing.stall_s:
+                    self._stalled_at_reads = reads
+            elif (silent_s := silent_s + tick_s) >= timing.ping_s:
+                client.ping()
+                unanswered_s = 0.0
+        raise BrokerError(_STALLED)
 
 
-async def probe(broker: Broker) -> str | None:
+async def probe(broker: Broker, timing: Timing | None = None) -> str | None:
     """Connect once. Returns what went wrong, or None."""
     try:
-        async with _new_client(broker, Timing(), None):
+        async with _connect(broker, timing or Timing()):
             return None
-    except aiomqtt.MqttError as error:
+    except BrokerError as error:
         return str(error)
 
 
-def _new_client(broker: Broker, timing: Timing, listener: Listener | None) -> aiomqtt.Client:
-    return new_client(
-        broker,
-        listener.receive if listener else lambda topic, payload: None,
-        will=listener.will() if listener else None,
-        timeout_s=timing.call_s,
-        keepalive_s=timing.keepalive_s,
+async def publish_once(
+    broker: Broker, topic: str, payload: bytes, *, retain: bool = False
+) -> str | None:
+    """Connect, and publish until the broker acknowledges it. Returns what went wrong, or None."""
+    timing = Timing()
+    try:
+        async with _connect(broker, timing) as client, asyncio.timeout(timing.call_s):
+            await race(client.publish(topic, payload, retain, qos=1), client.fail_when_closed())
+    except BrokerError as error:
+        return str(error)
+    except TimeoutError:
+        return _STALLED
+    return None
+
+
+def _connect(
+    broker: Broker,
+    timing: Timing,
+    receive: Receive = lambda topic, payload: None,
+    will: Will | None = None,
+) -> AbstractAsyncContextManager[Client]:
+    return connect(
+        broker, receive, will=will, timeout_s=timing.call_s, keepalive_s=timing.keepalive_s
     )
 
 
-def _report_unless_a_lost_connection(
-    loop: asyncio.AbstractEventLoop, context: dict[str, Any]
-) -> None:
-    """The client leaves a failed attempt's error in a future that nobody reads."""
-    if not isinstance(context.get("exception"), aiomqtt.MqttError):
-        loop.default_exception_handler(context)
-
-
-async def _await_disconnection(client: aiomqtt.Client) -> None:
-    try:
-        await anext(client.messages)
-    except aiomqtt.MqttError:
-        raise aiomqtt.MqttError("the connection was lost") from None
-
-
-async def _change_topics(client: aiomqtt.Client, old: frozenset[str], new: frozenset[str]) -> None:
+async def _change_topics(client: Client, old: frozenset[str], new: frozenset[str]) -> None:
     leaving, joining = old - new, new - old
     if leaving and joining:
         # They share no topic, so their order does not matter, and one round trip does for both.
-        await asyncio.gather(_leave(client, leaving), _join(client, joining))
+        await asyncio.gather(client.unsubscribe(leaving), _join(client, joining))
     elif leaving:
-        await _leave(client, leaving)
+        await client.unsubscribe(leaving)
     else:
         await _join(client, joining)
 
 
-async def _leave(client: aiomqtt.Client, topics: frozenset[str]) -> None:
-    await client.unsubscribe(list(topics), timeout=math.inf)
-
-
-async def _join(client: aiomqtt.Client, topics: frozenset[str]) -> None:
-    codes = await client.subscribe([(topic, 0) for topic in topics], timeout=math.inf)
-    # A refusal is a code, not an exception.
-    if any(getattr(code, "is_failure", code == 0x80) for code in codes):
-        raise aiomqtt.MqttError(f"the broker refused a subscription to {min(topics)}")
+async def _join(client: Client, topics: frozenset[str]) -> None:
+    if not await client.subscribe(topics):
+        raise BrokerError(f"the broker refused a subscription to {min(topics)}")

@@ -15,10 +15,15 @@ def run_until_signal(main: Coroutine[Any, Any, Result]) -> Result | None:
 
     async def guarded() -> Result | None:
         task, loop = asyncio.ensure_future(main), asyncio.get_running_loop()
+        is_stopping = False
 
         def stop(*_: object) -> None:
-            # Only once: a second Ctrl-C must not cut the cleaning up short.
-            loop.call_soon_threadsafe(lambda: task.cancelling() or task.cancel())
+            # Only once: a second Ctrl-C must not cut the cleaning up short. The task's own count
+            # of cancellations cannot tell, because a timeout raises it too.
+            nonlocal is_stopping
+            if not is_stopping:
+                is_stopping = True
+                loop.call_soon_threadsafe(task.cancel)
 
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, stop)
@@ -37,10 +42,23 @@ async def race(*jobs: Coroutine[Any, Any, Result]) -> Result:
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         return next(task for task in tasks if task.done()).result()
     finally:
-        # In order, so that an earlier job can still use a later one while it cleans up.
-        for task in tasks:
-            task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
+        await _cancel_in_order(tasks)
+
+
+async def _cancel_in_order(tasks: list[asyncio.Task[Result]]) -> None:
+    """An earlier job can use a later one while it cleans up. A cancellation waits for them all."""
+    cancellation = None
+    for task in tasks:
+        task.cancel()
+        while not task.done():
+            try:
+                await asyncio.wait([task])
+            except asyncio.CancelledError as error:
+                cancellation = error
+        if not task.cancelled():
+            task.exception()  # Read, so that asyncio does not log it.
+    if cancellation is not None:
+        raise cancellation
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

@@ -13,6 +13,10 @@ class Topics:
     def inbox(self, robot: str) -> str:
         return f"crowdvet/v1/{self.run}/inbox/{robot}"
 
+    def probe(self) -> str:
+        """Where the coordinator tries the broker's size limit. No robot has this id."""
+        return self.inbox("probe")
+
     def outbox(self, robot: str) -> str:
         return f"crowdvet/v1/{self.run}/outbox/{robot}"
 

@@ -4,7 +4,7 @@ import asyncio
 from collections import Counter
 from contextlib import suppress
 
-PUBLISH, SUBSCRIBE, SUBACK = 3, 8, 9
+PUBLISH, SUBSCRIBE, SUBACK, PINGREQ = 3, 8, 9, 12
 
 
 class Proxy:

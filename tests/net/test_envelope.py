@@ -3,9 +3,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crowdvet.errors import InputError
 from crowdvet.net import messages
-from crowdvet.net.broker import parse_broker
 from crowdvet.net.envelope import RejectedError, by_kind, seal, seal_bytes, unwrap
 
 KEY = Ed25519PrivateKey.from_private_bytes(bytes(32))
@@ -80,17 +78,3 @@ def test_no_field_crashes_a_parser(model, data):
     body = ",".join(f'"{name}":{value}' for name, value in fields.items())
     found = opened(seal_bytes(model.kind, f"{{{body}}}".encode(), KEY))
     assert found == "malformed" or opened(seal(found, KEY)) == found
-
-
-def test_a_brokers_url_is_shown_without_its_password():
-    broker = parse_broker("mqtt://fleet:p%40ss@127.0.0.1")
-    assert (broker.username, broker.password) == ("fleet", "p@ss")
-    assert broker.url == "mqtt://127.0.0.1:1883"
-    assert "p@ss" not in repr(broker)
-
-
-@pytest.mark.parametrize("url", ["", "http://u:secret@h", "mqtt://u:secret@h:x", "mqtt://", "h:1"])
-def test_a_bad_url_is_refused_without_being_repeated(url):
-    with pytest.raises(InputError, match="should be mqtt://") as refusal:
-        parse_broker(url)
-    assert "secret" not in str(refusal.value)

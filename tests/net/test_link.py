@@ -1,80 +1,15 @@
 """The link against a real Mosquitto, through faults that other Python fleets have reported."""
 
-import asyncio
-import itertools
 import logging
 
 import aiomqtt
-import pytest
 
-from crowdvet.net import link as link_module
 from crowdvet.net.broker import Broker
-from crowdvet.net.link import OUTGOING_MAX, Link, Timing, probe
-from tests.net.proxy import PUBLISH, SUBACK, SUBSCRIBE, Proxy
+from crowdvet.net.link import OUTGOING_MAX, Timing, probe, publish_once
+from tests.net.link_client import HASTY
+from tests.net.proxy import PUBLISH, SUBACK, SUBSCRIBE
 from tests.support.processes import Mosquitto
 from tests.support.waiting import eventually, free_port
-
-HASTY = Timing(call_s=1.0, keepalive_s=2, retry_s=0.05)
-PATIENT = Timing(call_s=30, retry_s=0.05)
-_marks = itertools.count()
-
-
-class Client:
-    def __init__(self, name, port, timing):
-        self.name = name
-        self.link = Link(timing)
-        self.heard = []
-        self.connections = 0
-        self.link.follow([name])
-        self.task = asyncio.create_task(self.link.run(Broker("127.0.0.1", port), self))
-
-    def will(self):
-        return None
-
-    def connected(self):
-        self.connections += 1
-
-    def receive(self, topic, payload):
-        if payload == b"poison":
-            raise ValueError(payload)
-        self.heard.append((topic, payload))
-
-    def at(self, *topics):
-        self.link.follow([self.name, *topics])
-
-    def news(self):
-        return [(topic, payload) for topic, payload in self.heard if topic != self.name]
-
-    async def hears_from(self, sender):
-        """Whatever `sender` sent before has then been delivered."""
-        mark = (self.name, b"%d" % next(_marks))
-        await eventually(lambda: mark in self.heard or sender.link.send(*mark), "a round trip")
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Mosquitto(tmp_path) as broker:
-        yield broker
-
-
-@pytest.fixture
-async def connect():
-    clients = []
-
-    def start(name, port, timing=PATIENT):
-        clients.append(Client(name, port, timing))
-        return clients[-1]
-
-    yield start
-    for client in clients:
-        client.task.cancel()
-    await asyncio.gather(*(client.task for client in clients), return_exceptions=True)
-
-
-@pytest.fixture
-async def proxy(broker):
-    async with Proxy(broker.port) as proxy:
-        yield proxy
 
 
 async def heard_of(topics, listener, speaker):
@@ -182,7 +117,7 @@ async def test_a_burst_over_a_slow_link_keeps_calls_and_queue_bounded(
         pending.append(len(list(client._pending_calls)))
         await publish(client, *arguments, **options)
 
-    monkeypatch.setattr(link_module.aiomqtt.Client, "publish", counted)
+    monkeypatch.setattr(aiomqtt.Client, "publish", counted)
     sender, peer = connect("sender", proxy.port), connect("peer", broker.port)
     peer.at("all")
     await peer.hears_from(peer)
@@ -213,3 +148,25 @@ async def test_messages_larger_than_the_socket_takes_at_once_arrive_whole(broker
 async def test_a_probe_says_what_is_wrong(broker):
     assert await probe(Broker("127.0.0.1", broker.port)) is None
     assert "refused" in (await probe(Broker("127.0.0.1", free_port()))).lower()
+
+
+async def test_retained_messages_and_a_retained_will_reach_a_late_listener(broker, proxy, connect):
+    address = Broker("127.0.0.1", broker.port)
+    assert await publish_once(address, "once", b"kept", retain=True) is None
+    robot = connect("robot", proxy.port, retain_will=True)
+    robot.will = lambda: ("will", b"kept")
+    witness = connect("witness", broker.port)
+    witness.at("will")
+    await witness.hears_from(witness)
+    await robot.hears_from(robot)
+    robot.link.send("retained", b"kept", retain=True)
+    robot.link.send("plain", b"lost")
+    await robot.hears_from(robot)
+    proxy.refusing = True
+    proxy.cut()
+    await eventually(witness.news, "the will")
+    late = connect("late", broker.port)
+    late.at("once", "will", "retained", "plain")
+    await late.hears_from(late)
+    assert sorted(late.news()) == [(topic, b"kept") for topic in ("once", "retained", "will")]
+    assert "refused" in await publish_once(Broker("127.0.0.1", free_port()), "once", b"")

@@ -1,6 +1,7 @@
 """The process of the embedded broker: amqtt on loopback, for as long as the launcher lives.
 
 It checks nobody's identity. No topic plugin is loaded, because with one amqtt loses messages.
+This is the only module that imports amqtt. Of its private parts it uses `Broker._subscriptions`.
 """
 
 import asyncio
