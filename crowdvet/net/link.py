@@ -10,7 +10,7 @@ import logging
 import math
 import random
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -61,7 +61,15 @@ class Link:
     stopped counting as connected, `fault` says why.
     """
 
-    def __init__(self, timing: Timing | None = None, *, retain_will: bool = False) -> None:
+    def __init__(
+        self,
+        timing: Timing | None = None,
+        *,
+        retain_will: bool = False,
+        ignore_retained: Callable[[str], bool] | None = None,
+    ) -> None:
+        """`ignore_retained` picks topics whose stored message, sent on subscribing, is unwanted."""
+        self._ignore_retained = ignore_retained
         self._timing = timing = timing or Timing()
         self._retain_will = retain_will
         self._following: frozenset[str] = frozenset()
@@ -152,6 +160,7 @@ class Link:
         message = listener.will()
         will = Will(*message, retain=self._retain_will) if message else None
         async with _connect(broker, self._timing, listener.receive, will) as client:
+            client.ignore_retained = self._ignore_retained
             self._outgoing.clear()
             self._size_check.note_new_connection()
             self._client, self._stalled_at_reads = client, None

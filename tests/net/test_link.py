@@ -170,3 +170,15 @@ async def test_retained_messages_and_a_retained_will_reach_a_late_listener(broke
     await late.hears_from(late)
     assert sorted(late.news()) == [(topic, b"kept") for topic in ("once", "retained", "will")]
     assert "refused" in await publish_once(Broker("127.0.0.1", free_port()), "once", b"")
+
+
+async def test_a_stored_message_can_be_ignored_while_a_new_one_still_arrives(broker, connect):
+    address = Broker("127.0.0.1", broker.port)
+    for topic in "ab":
+        assert await publish_once(address, topic, b"old", retain=True) is None
+    robot = connect("robot", broker.port, ignore_retained=lambda topic: topic == "a")
+    robot.at("a", "b")
+    await robot.hears_from(robot)
+    robot.link.send("a", b"new", retain=True)
+    await robot.hears_from(robot)
+    assert robot.news() == [("b", b"old"), ("a", b"new")]

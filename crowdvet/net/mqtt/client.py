@@ -48,6 +48,7 @@ class Client:
 
     def __init__(self, broker: Broker, receive: Receive, will: Will | None) -> None:
         self.receive = receive
+        self.ignore_retained: Callable[[str], bool] | None = None
         self.reads = 0
         """Grows whenever anything arrives from the broker."""
         self._broker = broker
@@ -125,6 +126,8 @@ class Client:
 
     def _on_message(self, paho: Any, data: Any, message: Any) -> None:
         try:
+            if message.retain and self.ignore_retained and self.ignore_retained(message.topic):
+                return
             self.receive(message.topic, message.payload)
         except Exception:
             # One message must not end the connection.
