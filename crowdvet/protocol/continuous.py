@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass
+from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
-from crowdvet.protocol.continuous_opinion import Opinion, Record, strong_bar
+from crowdvet.protocol.continuous_opinion import OPINION_OF, UNEASY, Opinion, Record, strong_bar
 from crowdvet.protocol.rules import Rules
 
 Verdict = Literal["trusted", "distrusted", "undecided"]
@@ -26,6 +27,25 @@ class Change(NamedTuple):
     basis: str
 
 
+class Summary(NamedTuple):
+    """A verdict and the counts behind it. The votes include the robot's own."""
+
+    subject: str
+    verdict: Verdict
+    basis: str
+    readings: int
+    mean: float | None
+    opinion: str
+    votes_for: int
+    votes_against: int
+    doubts: int
+    uneasy: int
+    """How many of `votes_for` are uneasy."""
+    vouchers: int
+    """Witnesses whose opinion is strongly good."""
+    accusers: int
+
+
 @dataclass(frozen=True)
 class Explanation:
     """Why one robot thinks what it does of one subject."""
@@ -44,22 +64,47 @@ class Explanation:
     """The opinion of each other robot whose report counts."""
     witnesses: tuple[str, ...]
     """Those of `said` that are witnesses."""
+    uneasy: tuple[str, ...]
+    """Those of `said` whose opinion is good, but whose latest readings were not."""
 
 
-@dataclass(slots=True)
+class _Standing(IntEnum):
+    """How much a robot's report counts."""
+
+    NONE = 0
+    VOTER = 1
+    WITNESS = 2
+
+
+@dataclass
 class _Tally:
+    """What the voters say of one subject."""
+
     votes_for: int = 0
     votes_against: int = 0
     doubts: int = 0
+    uneasy: int = 0
     vouchers: int = 0
     accusers: int = 0
 
-    def count(self, opinion: int, witness: bool, sign: int) -> None:
-        self.votes_for += sign * (opinion >= Opinion.GOOD)
-        self.votes_against += sign * (opinion in (Opinion.STRONGLY_BAD, Opinion.BAD))
-        self.doubts += sign * (opinion == Opinion.DOUBTFUL)
-        self.vouchers += sign * (witness and opinion == Opinion.STRONGLY_GOOD)
-        self.accusers += sign * (witness and opinion == Opinion.STRONGLY_BAD)
+    def count(self, entry: int, witness: bool, sign: int) -> None:
+        opinion = OPINION_OF[entry]
+        if opinion >= Opinion.GOOD:
+            self.votes_for += sign
+            self.uneasy += sign * (entry >= UNEASY)
+            self.vouchers += sign * (witness and opinion == Opinion.STRONGLY_GOOD)
+        elif opinion == Opinion.DOUBTFUL:
+            self.doubts += sign
+        elif opinion:
+            self.votes_against += sign
+            self.accusers += sign * (witness and opinion == Opinion.STRONGLY_BAD)
+
+    def allows_trust(self, insiders: int) -> bool:
+        # Unease is common, and voters may share it by chance. So it counts only beside the full
+        # doubt of two more voters than can be insiders.
+        at_ease = self.votes_for - self.uneasy
+        alarmed = self.doubts >= insiders + 2 and self.doubts + self.uneasy >= at_ease
+        return self.votes_for > self.votes_against + self.doubts and not alarmed
 
 
 _NO_TALLY = _Tally()
@@ -102,8 +147,9 @@ class TrustTable:
         self._size = max(fleet_size, ordinal)
         self._ranks_given = 0
         self._records: dict[str, Record] = {}
-        self._opinions: dict[str, int] = {}
+        self._entries: dict[str, int] = {}
         self._heard: dict[str, dict[str, int]] = {}
+        self._trusted_when_heard: set[str] = set()
         self._tallies: dict[str, _Tally] = {}
         self._verdicts: dict[str, Verdict] = {}
         self._excluded: set[str] = set()
@@ -120,16 +166,13 @@ class TrustTable:
         record = self._records[subject]
         bar = self._bar(record.rank)
         record.add(value, self.epsilon, bar)
-        return self._set_opinion(subject, record.opinion(bar))
+        return self._set_entry(subject, record.entry(bar))
 
     def hear(self, sender: str, report: Report) -> list[Change]:
         """Replace the sender's report. The caller has made sure that it is the sender's newest."""
-        checked = self.check_report(report)
-        if not self.wants(sender):
-            return []
-        checked.pop(sender, None)  # Nobody votes on itself.
-        checked.pop(self.me, None)
-        return self._replace(sender, checked)
+        is_repeat = sender in self._heard and report == self._heard[sender]
+        checked = self._heard[sender] if is_repeat else self.check_report(report)
+        return self._replace(sender, checked) if self.wants(sender) else []
 
     def drop_report(self, sender: str) -> list[Change]:
         """Stop counting the sender's report, because it has expired."""
@@ -150,7 +193,7 @@ class TrustTable:
     @property
     def report(self) -> dict[str, int]:
         """What to tell the others. The values are from 1 to `REPORT_VALUE_MAX`."""
-        return dict(self._opinions)
+        return dict(self._entries)
 
     def check_report(self, report: object) -> dict[str, int]:
         """A copy of a peer's report, or `MalformedReportError`."""
@@ -161,13 +204,13 @@ class TrustTable:
         for name, value in report.items():
             if type(name) is not str or not 0 < len(name) <= NAME_CHARACTERS_MAX:
                 raise MalformedReportError(f"a name has 1 to {NAME_CHARACTERS_MAX} characters")
-            if type(value) is not int or not 0 < value <= Opinion.STRONGLY_GOOD:
+            if type(value) is not int or not value or value not in OPINION_OF:
                 raise MalformedReportError(f"the report has no valid opinion of {name!r}")
         return dict(report)
 
     def wants(self, sender: str) -> bool:
         """Whether `hear` would keep a report from this sender."""
-        return sender in self._records and self._opinions.get(sender) != Opinion.STRONGLY_BAD
+        return sender in self._records and self._opinion(sender) != Opinion.STRONGLY_BAD
 
     def verdict(self, subject: str) -> Verdict:
         return "trusted" if subject == self.me else self._verdicts.get(subject, "undecided")
@@ -176,24 +219,43 @@ class TrustTable:
         """Every verdict on another robot that is not `undecided`, by name."""
         return [self._judge(subject) for subject in sorted(self._verdicts)]
 
+    def subjects(self) -> list[str]:
+        """The other robots on which there is evidence or a verdict, by name."""
+        return sorted(self._records.keys() | self._verdicts.keys())
+
+    def summary(self, subject: str) -> Summary:
+        """Unlike `explain`, this takes constant time."""
+        record, tally = (
+            self._records.get(subject) or Record(0),
+            self._tallies.get(subject, _NO_TALLY),
+        )
+        return Summary(
+            *self._judge(subject),
+            readings=record.readings,
+            mean=record.mean,
+            opinion=self._opinion(subject).text,
+            **vars(tally),
+        )
+
     def explain(self, subject: str) -> Explanation:
         record = self._records.get(subject) or Record(self._ranks_given + 1)
         said = {
-            sender: Opinion(report[subject]).text
+            sender: report[subject]
             for sender, report in sorted(self._heard.items())
-            if subject in report and self._opinions.get(sender, 0) >= Opinion.GOOD
+            if subject in report and subject not in (sender, self.me) and self._standing(sender)
         }
         return Explanation(
             *self._judge(subject),
             readings=record.readings,
-            mean=record.total / record.readings if record.readings else None,
-            opinion=Opinion(self._opinions.get(subject, 0)).text,
+            mean=record.mean,
+            opinion=self._opinion(subject).text,
             evidence_for=record.in_favour,
             evidence_against=record.against,
             doubt=record.doubt,
             bar=self._bar(record.rank),
-            said=said,
-            witnesses=tuple(k for k in said if self._opinions[k] == Opinion.STRONGLY_GOOD),
+            said={sender: OPINION_OF[entry].text for sender, entry in said.items()},
+            witnesses=tuple(k for k in said if self._standing(k) == _Standing.WITNESS),
+            uneasy=tuple(sender for sender, entry in said.items() if entry >= UNEASY),
         )
 
     @property
@@ -224,7 +286,7 @@ class TrustTable:
         for name, record in records.items():
             if name not in self._excluded:
                 self._records[name] = record
-                self._set_opinion(name, record.opinion(self._bar(record.rank)))
+                self._set_entry(name, record.entry(self._bar(record.rank)))
         return [change for change in self.verdicts() if change.subject in self._records]
 
     def _parse(self, saved: Any) -> tuple[int, dict[str, Record]]:
@@ -235,6 +297,7 @@ class TrustTable:
             records = {_checked_name(k): Record(*row) for k, row in saved["records"].items()}
             sound = type(ranks) is int and len({r.rank for r in records.values()}) == len(records)
             sound = sound and 0 <= ranks < 2**53 and all(_sound(r, ranks) for r in records.values())
+            sound = sound and me not in records
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             sound = False
         if not sound:
@@ -260,7 +323,7 @@ class TrustTable:
     def _admit(self, subject: str) -> bool:
         if len(self._records) >= self.names_max:
             # Only a robot without an opinion makes way, so a flood of names pardons nobody.
-            blank = (name for name in self._records if name not in self._opinions)
+            blank = (name for name in self._records if name not in self._entries)
             least = min(blank, key=lambda name: self._records[name].readings, default=None)
             if least is None:
                 return False
@@ -270,47 +333,72 @@ class TrustTable:
         return True
 
     def _delete(self, name: str) -> list[Change]:
-        changes = self._set_opinion(name, Opinion.NONE) or self._settle([name])
+        changes = self._set_entry(name, 0) or self._settle([name])
         self._records.pop(name, None)
-        self._heard.pop(name, None)
+        self._replace(name, {})
         return changes
 
-    def _set_opinion(self, subject: str, opinion: int) -> list[Change]:
-        old = self._opinions.get(subject, 0)
-        if opinion == old:
+    def _opinion(self, subject: str) -> Opinion:
+        return OPINION_OF[self._entries.get(subject, 0)]
+
+    def _standing(self, sender: str) -> _Standing:
+        # The word of others can make a voter a witness, but only the robot's own readings make a
+        # voter. So insiders cannot vote their friends in.
+        opinion = self._opinion(sender)
+        if opinion < Opinion.GOOD:
+            return _Standing.NONE
+        is_witness = opinion == Opinion.STRONGLY_GOOD or sender in self._trusted_when_heard
+        return _Standing.WITNESS if is_witness else _Standing.VOTER
+
+    def _set_entry(self, subject: str, entry: int) -> list[Change]:
+        old = self._entries.get(subject, 0)
+        if entry == old:
             return []
-        report = self._heard.get(subject, {})
-        self._count(report, old, -1)
-        self._count(report, opinion, 1)
-        self._count({subject: old}, Opinion.GOOD, -1)
-        self._count({subject: opinion}, Opinion.GOOD, 1)
-        if opinion:
-            self._opinions[subject] = int(opinion)
-        else:
-            del self._opinions[subject]
-        if opinion == Opinion.STRONGLY_BAD:
-            self._heard.pop(subject, None)
         self.revision += 1
-        return self._settle([subject, *report])
+        was = self._standing(subject)
+        if entry:
+            self._entries[subject] = entry
+        else:
+            del self._entries[subject]
+        self._count(subject, old, _Standing.VOTER, -1)
+        self._count(subject, entry, _Standing.VOTER, 1)
+        report = self._heard.get(subject, {})
+        changes = self._settle([subject, *self._recount(subject, report, was, report)])
+        if entry == Opinion.STRONGLY_BAD:
+            self._replace(subject, {})
+        return changes
 
     def _replace(self, sender: str, report: dict[str, int]) -> list[Change]:
-        old = self._heard.pop(sender, {})
+        was, old = self._standing(sender), self._heard.pop(sender, {})
+        self._trusted_when_heard.discard(sender)
         if report:
             self._heard[sender] = report
-        gone = {name: value for name, value in old.items() if report.get(name) != value}
-        come = {name: value for name, value in report.items() if old.get(name) != value}
-        standing = self._opinions.get(sender, 0)
-        self._count(gone, standing, -1)
-        self._count(come, standing, 1)
-        return self._settle(gone | come)
+            # Deciding this now, and not whenever a verdict changes, keeps the work linear.
+            if self.verdict(sender) == "trusted":
+                self._trusted_when_heard.add(sender)
+        return self._settle(self._recount(sender, old, was, report))
 
-    def _count(self, report: Report, standing: int, sign: int) -> None:
-        if standing < Opinion.GOOD:
-            return
-        for subject, opinion in report.items():
-            tally = self._tallies.setdefault(subject, _Tally())
-            tally.count(opinion, standing == Opinion.STRONGLY_GOOD, sign)
-            if tally == _NO_TALLY:
+    def _recount(self, sender: str, old: Report, was: _Standing, new: Report) -> list[str]:
+        """Count `new` at the sender's present standing in place of `old`. Returns the subjects."""
+        standing = self._standing(sender)
+        if standing == was and (old is new or not standing):
+            return []
+        subjects = [
+            name
+            for name in {**old, **new}
+            # Nobody votes on itself.
+            if (standing != was or old.get(name) != new.get(name)) and name not in (sender, self.me)
+        ]
+        for name in subjects:
+            self._count(name, old.get(name, 0), was, -1)
+            self._count(name, new.get(name, 0), standing, 1)
+        return subjects
+
+    def _count(self, subject: str, entry: int, standing: _Standing, sign: int) -> None:
+        if entry and standing:
+            tally = self._tallies.get(subject) or self._tallies.setdefault(subject, _Tally())
+            tally.count(entry, standing == _Standing.WITNESS, sign)
+            if not (tally.votes_for or tally.votes_against or tally.doubts):
                 del self._tallies[subject]
 
     def _settle(self, subjects: Iterable[str]) -> list[Change]:
@@ -329,10 +417,10 @@ class TrustTable:
             return Change(subject, "trusted", "self")
         if subject in self._excluded:
             return Change(subject, "distrusted", "revoked")
-        own, tally = self._opinions.get(subject), self._tallies.get(subject, _NO_TALLY)
+        own, tally = self._opinion(subject), self._tallies.get(subject, _NO_TALLY)
         vouched = own == Opinion.STRONGLY_GOOD or tally.vouchers > self.insiders
         accused = own == Opinion.STRONGLY_BAD or tally.accusers > self.insiders
-        if vouched and tally.votes_for > tally.votes_against + tally.doubts:
+        if vouched and tally.allows_trust(self.insiders):
             return Change(
                 subject, "trusted", "readings" if own == Opinion.STRONGLY_GOOD else "word"
             )

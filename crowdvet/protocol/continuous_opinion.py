@@ -10,6 +10,7 @@ from crowdvet.protocol.evidence import odds_of
 
 WEAK_BAR = 120.0
 DOUBT_BAR = 80.0
+UNEASE_BAR = 8.0
 CAP_OVER_BAR = 80.0
 """Evidence stops at this multiple of the bar, so a long good record buys no long bad one."""
 
@@ -27,13 +28,28 @@ class Opinion(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
-ENTRIES = tuple(range(1, len(Opinion)))
-"""Every value that a report may hold."""
-STRONGEST_FOR, STRONGEST_AGAINST = int(Opinion.STRONGLY_GOOD), int(Opinion.STRONGLY_BAD)
+UNEASY = 8
+"""Added to a good opinion in a report, while the doubt is at `UNEASE_BAR` or above."""
+OPINION_OF = {int(opinion): opinion for opinion in Opinion} | {
+    opinion + UNEASY: opinion for opinion in (Opinion.GOOD, Opinion.STRONGLY_GOOD)
+}
+"""The opinion in each entry of a report. A report leaves out the entries that are 0."""
 
 
 def strong_bar(robots: int, delta: float) -> float:
     return robots**3 / delta
+
+
+def factors(value: float, epsilon: float) -> tuple[float, float]:
+    """By how much a reading multiplies the evidence for its subject, and against it."""
+    odds = odds_of(epsilon)
+    return value * odds + (1 - value) / odds, value / odds + (1 - value) * odds
+
+
+def doubt_cap(epsilon: float) -> float:
+    """Two good readings above the bar."""
+    odds = odds_of(epsilon)
+    return DOUBT_BAR * odds * odds
 
 
 @dataclass(slots=True)
@@ -48,16 +64,18 @@ class Record:
     against: float = 0.0
     doubt: float = 0.0
 
+    @property
+    def mean(self) -> float | None:
+        return self.total / self.readings if self.readings else None
+
     def add(self, value: float, epsilon: float, bar: float) -> None:
-        odds = odds_of(epsilon)
-        good = value * odds + (1 - value) / odds
-        bad = value / odds + (1 - value) * odds
+        good, bad = factors(value, epsilon)
         self.readings += 1
         self.total += value
         restart = 1.0 / (self.readings * (self.readings + 1.0))
         self.in_favour = min(CAP_OVER_BAR * bar, (self.in_favour + restart) * good)
         self.against = min(CAP_OVER_BAR * bar, (self.against + restart) * bad)
-        self.doubt = min(DOUBT_BAR * odds * odds, max(self.doubt, 1.0) * bad)
+        self.doubt = min(doubt_cap(epsilon), max(self.doubt, 1.0) * bad)
 
     def opinion(self, bar: float) -> Opinion:
         if self.against >= bar:
@@ -69,3 +87,8 @@ class Record:
         if self.in_favour >= bar:
             return Opinion.STRONGLY_GOOD
         return Opinion.GOOD if self.in_favour >= WEAK_BAR else Opinion.NONE
+
+    def entry(self, bar: float) -> int:
+        """What a report says of the subject."""
+        opinion = self.opinion(bar)
+        return opinion + UNEASY * (opinion >= Opinion.GOOD and self.doubt >= UNEASE_BAR)

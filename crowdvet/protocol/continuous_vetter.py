@@ -6,15 +6,9 @@ A report has one character for each robot. `1` and `0` are the strongest opinion
 
 import math
 from collections.abc import Sequence
-from string import ascii_letters
 
 from crowdvet.protocol.continuous import Change, TrustTable
-from crowdvet.protocol.continuous_opinion import (
-    ENTRIES,
-    STRONGEST_AGAINST,
-    STRONGEST_FOR,
-    strong_bar,
-)
+from crowdvet.protocol.continuous_opinion import UNEASY, Opinion, strong_bar
 from crowdvet.protocol.descriptor import Descriptor, register
 from crowdvet.protocol.evidence import odds_of
 from crowdvet.protocol.rules import Rules
@@ -28,9 +22,14 @@ from crowdvet.protocol.vetter import (
     Vetter,
 )
 
-_CHARACTER_OF = dict(zip(ENTRIES, ascii_letters, strict=False)) | {
-    STRONGEST_FOR: TRUSTED,
-    STRONGEST_AGAINST: DISTRUSTED,
+_CHARACTER_OF: dict[int, str] = {
+    Opinion.STRONGLY_BAD.value: DISTRUSTED,
+    Opinion.BAD.value: "b",
+    Opinion.DOUBTFUL.value: "d",
+    Opinion.GOOD.value: "g",
+    Opinion.STRONGLY_GOOD.value: TRUSTED,
+    Opinion.GOOD + UNEASY: "u",
+    Opinion.STRONGLY_GOOD + UNEASY: "U",
 }
 _ENTRY_OF = {character: entry for entry, character in _CHARACTER_OF.items()}
 _ALPHABET = "".join(_ENTRY_OF) + UNDECIDED
