@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from crowdvet.errors import InputError
+    from crowdvet.node.interfaces.python import Node
     from crowdvet.planning.plan import Plan, Wait, plan
     from crowdvet.protocol import start_vetting
     from crowdvet.protocol.rules import Rules
@@ -27,6 +28,7 @@ __all__ = [
     "InputError",
     "Intel",
     "MalformedVectorError",
+    "Node",
     "Plan",
     "Round",
     "Rules",
@@ -45,6 +47,7 @@ __all__ = [
 
 _HOMES = {
     "errors": ("InputError",),
+    "node.interfaces.python": ("Node",),
     "planning.plan": ("Plan", "Wait", "plan"),
     "studies.simulation": ("Simulation", "simulate"),
     "protocol": ("start_vetting",),

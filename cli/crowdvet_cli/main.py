@@ -8,10 +8,12 @@ import typer
 from crowdvet.errors import FleetError, InputError
 from crowdvet_cli.commands import (
     agent,
+    certify,
     coordinator,
     inject,
     keys,
     map,
+    node,
     plan,
     reproduce,
     simulate,
@@ -28,6 +30,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 for _panel, _modules in {
     "A live fleet": (up, status, inject),
+    "Real robots": (certify, node),
     "Offline": (map, plan, simulate, sweep, reproduce, vet),
     "One service": (coordinator, agent, keys),
 }.items():

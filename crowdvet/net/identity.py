@@ -4,6 +4,7 @@ import os
 import secrets
 import tempfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -33,19 +34,45 @@ def write_private(path: Path, content: bytes) -> None:
         raise FleetError(f"cannot write {path}: {error.strerror}") from error
 
 
-def read_private(path: Path, make: Callable[[], bytes] | None = None) -> bytes:
+def read_private(
+    path: Path, make: Callable[[], bytes] | None = None, bytes_max: int = KEY_FILE_BYTES_MAX
+) -> bytes:
     """The file's content. If it is missing and `make` is given, it is made first."""
     try:
         with path.open("rb") as file:
-            content = file.read(KEY_FILE_BYTES_MAX + 1)
+            content = file.read(bytes_max + 1)
     except OSError as error:
         if make is None or not isinstance(error, FileNotFoundError):
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         content = make()
         write_private(path, content)
-    if len(content) > KEY_FILE_BYTES_MAX:
-        raise InputError(f"{path}: larger than the limit of {KEY_FILE_BYTES_MAX:,} bytes")
+    if len(content) > bytes_max:
+        raise InputError(f"{path}: larger than the limit of {bytes_max:,} bytes")
     return content
+
+
+def lock_folder(folder: Path, if_busy: str, wait_s: float = 0) -> AbstractContextManager[object]:
+    """Make the folder and lock it, until the result is left or this process ends."""
+    import sqlite3  # Its lock works on every system, and between threads too.
+
+    path = folder / "lock"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not path.exists():  # Closing the file would end this process's earlier lock.
+            path.touch(mode=0o600)
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as a folder: {error.strerror}") from None
+    connection = None
+    try:
+        connection = sqlite3.connect(path, timeout=wait_s, check_same_thread=False)
+        connection.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        if connection:
+            connection.close()
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise InputError(if_busy) from None
+        raise FleetError(f"cannot lock {path}: {error}") from None
+    return closing(connection)
 
 
 def load_key(path: Path) -> Ed25519PrivateKey:

@@ -1,0 +1,89 @@
+"""`crowdvet node`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from crowdvet.node.settings import NodeSettings
+from crowdvet_cli import fleet_options as shared
+from crowdvet_cli.fleet_options import option
+
+_STDIN, _STDOUT, _STDERR = 0, 1, 2
+
+
+def command(
+    identity: Annotated[Path, option("identity", "DIR", "A folder from `crowdvet certify`.")],
+    broker: Annotated[str, option("broker", "URL", f"The fleet's: {shared.BROKER_FORM}.")],
+    state: Annotated[
+        Path | None,
+        option("state", "DIR", "Keeps the evidence. Without it, a restart forgets everything."),
+    ] = None,
+    fleet_size: Annotated[
+        int, option("fleet-size", "N", "How many robots the fleet will ever have had.")
+    ] = NodeSettings.fleet_size,
+    epsilon: Annotated[
+        float, option("epsilon", "E", "By how much a reading's mean is on the right side of 0.5.")
+    ] = NodeSettings.epsilon,
+    delta: Annotated[
+        float, option("delta", "D", "The chance of ever a wrong verdict is at most D/N.")
+    ] = NodeSettings.delta,
+    insiders: Annotated[
+        int, option("insiders", "F", "How many liars that read as legitimate to withstand.")
+    ] = NodeSettings.insiders,
+    gap: Annotated[
+        float | None,
+        option("gap", "SECONDS", "So long unread begins a new encounter. 0 counts every reading."),
+    ] = None,
+    report_life: Annotated[
+        float, option("report-life", "SECONDS", "How long a robot's word stands unrepeated.")
+    ] = NodeSettings.report_life,
+    broker_ca: shared.BrokerCa = None,
+    onboard: Annotated[
+        str | None,
+        option("onboard", "URL", "Take input from the robot's own broker, not standard input."),
+    ] = None,
+    onboard_prefix: Annotated[
+        str, option("onboard-prefix", "TOPIC", "What the on-board topics begin with.")
+    ] = "crowdvet",
+    allow_shared_broker: Annotated[
+        bool, option("allow-shared-broker", None, "Let --onboard be the fleet's broker.")
+    ] = False,
+) -> None:
+    """Vet other robots on a real one: readings in and verdicts out, as JSON Lines."""
+    from crowdvet.net.broker import parse_broker
+    from crowdvet.net.loop import run_until_signal
+    from crowdvet.node.interfaces.onboard import Onboard
+    from crowdvet.node.interfaces.stdio import LineWriter, LogWriter, read_input
+    from crowdvet.node.service import NodeService
+
+    settings = NodeSettings(
+        fleet_size=fleet_size,
+        epsilon=epsilon,
+        delta=delta,
+        insiders=insiders,
+        gap=gap,
+        report_life=report_life,
+    )
+    own_broker = None if onboard is None else parse_broker(onboard)
+    output, log = LineWriter(_STDOUT), LogWriter(_STDERR)
+    logging.basicConfig(level=logging.INFO, format="crowdvet: %(message)s", handlers=[log])
+
+    async def serve() -> None:
+        service = NodeService(
+            identity, broker, settings, state=state, broker_ca=broker_ca, readers=[output]
+        )
+        if own_broker is None:
+            job = read_input(service, _STDIN)
+        else:
+            topics = Onboard(service, own_broker, onboard_prefix, allow_shared=allow_shared_broker)
+            service.readers.append(topics)
+            job = topics.run()
+        if state is None:
+            logging.warning("without --state, a restart forgets all evidence")
+        await service.run(job)
+
+    try:
+        run_until_signal(serve())
+    finally:
+        output.close()
+        log.finish()

@@ -1,0 +1,96 @@
+"""`crowdvet node` on standard input and output."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.node.processes import certify
+from tests.support.command import refusal
+from tests.support.waiting import until
+
+
+def test_readings_and_word_give_verdicts_and_a_restart_begins_with_its_own(fleet):
+    me, a, b = fleet.trio()
+    for witness in (a, b):
+        witness.read("x", 0)
+    me.expect("x", "distrusted")
+    assert {"subject": "x", "verdict": "distrusted", "basis": "word"} in me.lines
+    assert me.end_input() == 0
+    me.start().expect("x", "distrusted")
+    assert me.lines[:2] == [{"subject": s, "verdict": "trusted", "basis": "readings"} for s in "ab"]
+    me.process.send_signal(signal.SIGTERM)
+    assert me.wait() == 0
+
+
+def test_bad_lines_are_named_and_the_node_goes_on(fleet):
+    bad = {
+        b"{oops": "Invalid JSON",
+        b"[]": "object",
+        b"\xff\xfe": "Invalid JSON",
+        b"[" * 50_000: "Invalid JSON",
+        b" " * 500_000 + b"{}": "longer than the limit",
+        b'{"subject": "x", "value": 1.5}': "value: Input should be less than or equal to 1",
+        b'{"subject": "x", "value": NaN}': "value",
+        b'{"subject": "x", "value": true}': "value",
+        b'{"subject": "x", "value": "1"}': "value",
+        b'{"subject": "x", "value": 1, "time": 1e999}': "time",
+        b'{"subject": "", "value": 1}': "subject",
+        b'{"subject": "\\ud800", "value": 1}': "Invalid JSON",
+        b'{"subject": "x", "valeu": 1}': "needs either value or seen",
+        b'{"subject": "me", "value": 1}': "of itself",
+        b'{"value": 1}': "needs a subject",
+        b'{"position": {"x": 1}}': "position.y",
+        b"{}": "no site, subject or position",
+    }
+    me = fleet.node("me")
+    me.write(b'\xef\xbb\xbf{"site": 4}\r\n\n' + b"\n".join(bad) + b"\n")
+    me.write(b"\n".join([b'{"subject": 7, "value": 1, "sensor": "uwb"}'] * 30))
+    assert me.end_input() == 0
+    named = [error for error in me.errors if ": line " in error]
+    for number, (error, cause) in enumerate(zip(named, bad.values(), strict=True), 3):
+        assert error.startswith(f"crowdvet: line {number}: ")
+        assert cause in error
+    assert me.verdicts == {"7": "trusted"}
+
+
+def test_a_second_node_cannot_take_a_state_folder(fleet):
+    first = fleet.node("me")
+    first.expect_connected()
+    assert "another node is using" in refusal(*first.command[3:])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--identity", "nowhere"], "nowhere is no identity"),
+        (["--broker", "http://127.0.0.1"], "the broker's URL"),
+        (["--epsilon", "nan"], "epsilon is above 0"),
+        (["--onboard", "mqtt://localhost:{port}"], "another robot could write"),
+    ],
+)
+def test_a_mistake_is_refused_in_one_line(unlinked, options, cause):
+    own = ["--identity", certify(unlinked.folder, "me"), "--broker", unlinked.broker.url]
+    options = [option.format(port=unlinked.broker.port) for option in options]
+    assert cause in refusal("node", *own, *options, cwd=unlinked.folder)
+
+
+def test_a_certificate_near_its_end_is_warned_of(fleet):
+    certify(fleet.folder, "me", days=20)
+    me = fleet.node("me")
+    [warning] = until(lambda: [line for line in me.lines if "code" in line], "a warning")
+    assert (warning["code"], "in 19 days" in warning["message"]) == ("expiring", True)
+
+
+def test_it_loads_no_heavy_library(fleet):
+    script = "from crowdvet_cli.main import main; import atexit, json, sys\n"
+    script += "atexit.register(lambda: print(json.dumps(list(sys.modules)))); main()"
+    arguments = ["node", "--identity", certify(fleet.folder, "me"), "--broker", fleet.broker.url]
+    result = subprocess.run(
+        [sys.executable, "-c", script, *arguments], input=b"", capture_output=True, check=True
+    )
+    loaded = set(json.loads(result.stdout.splitlines()[-1]))
+    assert "crowdvet.node.core" in loaded
+    assert loaded & {"numpy", "scipy", "networkx", "fastapi", "rich", "yaml"} == set()
