@@ -75,6 +75,7 @@ class NodeCore:
         saved: Mapping[str, Any] | None = None,
         wall: Callable[[], float] = time.time,
         rng: Random | None = None,
+        exchange_class: type[Exchange] = Exchange,
     ) -> None:
         """`saved` is what `save` gave. If it does not fit, this raises `ValueError`."""
         rng = rng or SystemRandom()
@@ -92,7 +93,7 @@ class NodeCore:
         # Whatever this clock says, it is later than when the certificate was issued.
         self.verifier = Verifier(identity.fleet, lambda: max(wall(), identity.certificate.issued))
         self.signer = Signer(identity, clock, rng)
-        self.exchange = Exchange(
+        self.exchange = exchange_class(
             self.table, self.verifier, self.signer, transport, settings, rng, self._publish
         )
         self.encounters = Encounters(settings.gap)

@@ -89,6 +89,15 @@ class Exchange:
         self._arrived = self._connected_anew = False
         self._heartbeat_at = self._expiry_at = math.inf
 
+    @property
+    def revision(self) -> int:
+        """Changes whenever there is something new to tell."""
+        return self._table.revision
+
+    def report_for(self, hearer: str | None) -> dict[str, int]:
+        """What to tell one robot, or all. Only a liar tells them apart."""
+        return self._table.report
+
     def enter(self, site: str | None) -> None:
         self.site, self._arrived = site, True
 
@@ -191,7 +200,7 @@ class Exchange:
             # A slow answer or a slow clock makes all its reports look old. A new answer mends that.
             self._miss(peer, message.session, message.sequence + 1)
         session, revision, told_at = peer.told
-        is_told = (session, revision) == (message.session, self._table.revision)
+        is_told = (session, revision) == (message.session, self.revision)
         if message.arrived and not (is_told and now - told_at < self._settings.heartbeat):
             peer.owed = True
         peer.lacks_revocations = message.revocations < self._verifier.revocations_version
@@ -208,21 +217,21 @@ class Exchange:
         self._expiry_at = min(self._expiry_at, peer.expires)
 
     def _broadcast(self, now: float) -> float:
-        is_news = self._revision_sent != self._table.revision or self._arrived
+        is_news = self._revision_sent != self.revision or self._arrived
         if not (is_news or self._connected_anew or self._heartbeat_at <= now):
             return self._heartbeat_at
         if self._broadcasting.next_at > now:
             return self._broadcasting.next_at
         self._send(
             self._topics.reports(self.site, self._table.me),
-            opinions=self._table.report,
+            opinions=self.report_for(None),
             arrived=self._arrived or None,
             challenge=self.freshness.challenge(now) if self._connected_anew else None,
         )
         audience = sum(map(self._hears_me, self._peers.values()))
         self._broadcasting.per_s = self._settings.reports_per_s / max(audience, 1)
         self._broadcasting.spend(now)
-        self._revision_sent = self._table.revision
+        self._revision_sent = self.revision
         self._arrived = self._connected_anew = False
         # Spread out, so that robots which started together do not stay in step.
         self._heartbeat_at = now + self._settings.heartbeat * self._rng.uniform(0.8, 1)
@@ -252,12 +261,12 @@ class Exchange:
         is_near = self._hears_me(peer)
         self._send(
             topic,
-            opinions=self._table.report if is_near else None,
+            opinions=self.report_for(peer.certificate.name) if is_near else None,
             answers=[peer.answer] if peer.answer else None,
             challenge=self.freshness.challenge(now) if peer.missed else None,
         )
         if is_near:
-            peer.told = (peer.session, self._table.revision, now)
+            peer.told = (peer.session, self.revision, now)
         if peer.missed:
             peer.tries_left -= 1
             peer.challenge_at = now + CHALLENGE_RETRY_S
