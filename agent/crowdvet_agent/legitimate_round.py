@@ -30,6 +30,7 @@ class LegitimateRound(RoundParticipant):
         self._awaited = AwaitedReports()
         self._reports = ReportValidator(connection, briefing, self._awaited)
         self._steps_ended = 0
+        self._missed_at_close = 0
         self._decided_at = 0 if self._vetter.done else None
         self._leaning = self._vetter.leaning
         self._backlog: deque[Step | Close | Inquiry] = deque(maxlen=BACKLOG_MAX)
@@ -58,6 +59,7 @@ class LegitimateRound(RoundParticipant):
 
     def close(self, message: Close) -> None:
         if not self.closed:
+            self._missed_at_close = len(self._awaited.outstanding(message))
             self._end_steps_through(message.step)
             self._decided_at = message.step if self._decided_at is None else self._decided_at
             super().close(message)
@@ -77,6 +79,7 @@ class LegitimateRound(RoundParticipant):
             final=self.closed,
             verdict=self._vetter.verdict,
             grounds=[self._grounds(evidence) for evidence in self._vetter.explain()],
+            missed=self._missed_at_close,
         )
         self.connection.tell_coordinator(account)
 

@@ -102,7 +102,8 @@ class Robot:
             if message.round < self._round:
                 raise RejectedError("stale")
             if isinstance(message, Briefing):
-                if message.round > self._round:
+                # A briefing of an earlier process would let it into a round with no evidence.
+                if message.round > self._round and message.session in (None, self.session):
                     self.retire()
                     self._participant = self._join(self.connection, message)
             elif self._participant is not None and message.round == self._round:

@@ -3,13 +3,16 @@
 import logging
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from crowdvet.errors import InputError
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet_coordinator.settings import DEFAULT_RATE, RATE_MAX
+
+if TYPE_CHECKING:
+    from crowdvet.scenario import Scenario
 
 DEFAULT_PORT = 8000
 DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
@@ -68,3 +71,9 @@ def log_to_standard_error(level: int, *, debug: bool = False) -> None:
 def refuse_endless(protocol: str) -> None:
     if descriptor_of(protocol).endless:
         raise InputError(f"a live fleet cannot run {protocol} yet; try `crowdvet simulate`")
+
+
+def randomness(scenario: "Scenario") -> str:
+    """A seed that was not given draws only the ids and a random map, so it is not shown."""
+    is_given = "seed" in scenario.model_fields_set
+    return f"seed {scenario.seed}" if is_given else "a secret seed for each round"

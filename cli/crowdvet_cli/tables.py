@@ -22,6 +22,7 @@ def outcome_of(result: RoundSummary) -> str:
         "false distrust": result.false_distrust,
         "undecided": result.undecided,
         "missing vectors": len(result.missing),
+        "robots that restarted": len(result.restarted),
         "robots that missed deadlines": len(result.missed_deadlines),
     }
     faults = ", ".join(f"{name} {count}" for name, count in counts.items() if count)

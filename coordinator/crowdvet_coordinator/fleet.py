@@ -52,7 +52,7 @@ class Fleet:
             link, keystore, registry, clock, broker_vouches=settings.mutual_tls
         )
         self.step_rate = StepRate(settings.rate, clock)
-        self.calibrator = Calibrator(experiment, store)
+        self.calibrator = Calibrator(experiment, store, clock)
         self.rounds = RoundScheduler(
             experiment,
             settings,
@@ -76,6 +76,5 @@ class Fleet:
         """In ticks, not seconds, so that no robot is blamed for a frozen coordinator."""
         while True:
             await self.clock.sleep(_TICK_S)
-            self.messenger.refill(_TICK_S)
             if self.link.is_connected:
                 self.registry.count_silence(_TICK_S)

@@ -27,7 +27,9 @@ log = logging.getLogger(__name__)
 # A robot may reply twice to each thing that it is asked, and add ten a second of its own.
 REPLIES_MAX = 2
 UNASKED_PER_S = 10
+ALLOWANCE_AT_FIRST = 20
 ALLOWANCE_MAX = 1024
+WRITERS_MAX = 8192
 _ACK_AFTER_S = 1.0
 _FROM_ROBOTS: dict[str, type[FromRobot]] = by_kind(Answer, Account, Hello, Bye)
 
@@ -38,6 +40,26 @@ class Recipient(Protocol):
     def take_hello(self, presence: Presence, hello: Hello, *, reconnected: bool) -> None: ...
 
     def take_reply(self, presence: Presence, message: Answer | Account) -> None: ...
+
+
+class Allowances:
+    """Owns how many more of each writer's messages will be looked at, on the roster or off it."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        # What was left, and when. The writer that was seen longest ago comes first.
+        self._left: dict[str, tuple[float, float]] = {}
+
+    def add(self, writer: str, messages: int) -> bool:
+        """Give or take messages. Returns False, and takes none, if too few are left."""
+        now = self._clock.now()
+        left, then = self._left.pop(writer, (ALLOWANCE_AT_FIRST, now))
+        left = min(left + UNASKED_PER_S * (now - then), ALLOWANCE_MAX)
+        is_enough = left + messages >= 0
+        self._left[writer] = (left + messages if is_enough else left, now)
+        if len(self._left) > WRITERS_MAX:
+            del self._left[next(iter(self._left))]
+        return is_enough
 
 
 class Messenger:
@@ -59,6 +81,7 @@ class Messenger:
         self._registry = registry
         self._clock = clock
         self._broker_vouches = broker_vouches
+        self._allowances = Allowances(clock)
         transport.follow([self._topics.outbox("+")])
 
     @property
@@ -70,13 +93,13 @@ class Messenger:
 
     def send(self, presence: Presence, message: ToRobot) -> None:
         presence.last_told_at = self._clock.now()
-        if not isinstance(message, Ack | Briefing):  # A robot can call those forth by itself.
-            presence.allowance = min(presence.allowance + REPLIES_MAX, ALLOWANCE_MAX)
+        # A robot can call forth an ack or a briefing by itself.
+        if self._broker_vouches and not isinstance(message, Ack | Briefing):
+            self._allowances.add(message.to, REPLIES_MAX)
         self._transport.send(self._topics.inbox(message.to), seal(message, self._key))
 
-    def refill(self, seconds: float) -> None:
-        for presence in self._registry:
-            presence.allowance = min(presence.allowance + UNASKED_PER_S * seconds, ALLOWANCE_MAX)
+    async def check_size(self, size: int) -> str | None:
+        return await self._transport.check_size(self._topics.probe(), size)
 
     def will(self) -> None:
         """The robots notice its silence."""
@@ -86,9 +109,11 @@ class Messenger:
 
     def receive(self, topic: str, payload: bytes) -> None:
         writer = writer_of(topic)
-        presence = self._registry.recall(writer)
         try:
-            if presence is None:
+            # Without the broker's word for the writer, a forger could spend another's allowance.
+            if self._broker_vouches and not self._allowances.add(writer, -1):
+                raise RejectedError("flood")
+            if (presence := self._registry.recall(writer)) is None:
                 raise RejectedError("forged")
             self._deliver(presence, self._open(presence, payload))
         except RejectedError as rejection:
@@ -108,11 +133,6 @@ class Messenger:
             self._registry.take_bye(presence, message)
 
     def _open(self, presence: Presence, payload: bytes) -> FromRobot:
-        # Without the broker's word for the writer, a forger could spend another's allowance.
-        if self._broker_vouches:
-            if presence.allowance < 1:
-                raise RejectedError("flood")
-            presence.allowance -= 1
         envelope = unwrap(payload, OUTBOX_BYTES_MAX)
         if envelope.kind not in _FROM_ROBOTS:
             raise RejectedError("malformed")

@@ -78,6 +78,9 @@ class Briefing(ToRobot):
     deadline_s: float = Field(description="How long a step waits for an answer.")
     lossy: bool = Field(default=False, description="The radio loses or delays: report every step.")
     secrets: Secrets | None = None
+    session: Count | None = Field(
+        default=None, description="The robot's enrolment that this is for. Any other ignores it."
+    )
 
 
 class Step(ToRobot):
@@ -167,6 +170,9 @@ class Account(FromRobot):
     final: bool
     verdict: Vector
     grounds: list[Grounds] = Field(default=[], max_length=LIVE_ROBOTS_MAX)
+    missed: int = Field(
+        default=0, ge=0, le=LIVE_ROBOTS_MAX, description="As in an answer, for the last step."
+    )
 
 
 class Drop(Frozen):

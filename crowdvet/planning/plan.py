@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from crowdvet import limits
 from crowdvet.errors import InputError
+from crowdvet.planning.assumptions import why_unproved
 from crowdvet.planning.windows import calibration_for, rules_for, self_stopping_basis, theory_for
 from crowdvet.protocol.dcv import DCV
 from crowdvet.protocol.descriptor import ProtocolName, descriptor_of
@@ -92,10 +93,15 @@ def _windowed(rules: Rules, failure_bound: float | None, basis: str) -> Wait:
 
 
 def _proved(experiment: Experiment, protocol: ProtocolName) -> Wait:
-    scenario = experiment.scenario
-    bound, basis = theory_for(_with(experiment, protocol=protocol), scenario.robots)
+    experiment = _with(experiment, protocol=protocol)
+    bound, basis = theory_for(experiment, experiment.scenario.robots)
     rules = Rules(protocol=protocol, window=bound.window, min_readings=bound.min_readings)
-    return _windowed(rules, scenario.delta / scenario.robots, basis)
+    return _windowed(rules, _proved_bound(experiment), basis)
+
+
+def _proved_bound(experiment: Experiment) -> float | None:
+    scenario = experiment.scenario
+    return None if why_unproved(experiment) else scenario.delta / scenario.robots
 
 
 def _calibrated(experiment: Experiment, workers: int) -> Wait:
@@ -121,7 +127,7 @@ def _sequential(experiment: Experiment, workers: int) -> Wait:
     if (trials := min(int(_SEQUENTIAL_BUDGET_S / seconds), _SEQUENTIAL_TRIALS_MAX)) > 1:
         steps = batch.play(range(trials), workers).steps
     basis = (
-        f"{self_stopping_basis(scenario, scenario.robots)} The steps are the mean of "
+        f"{self_stopping_basis(experiment, scenario.robots)} The steps are the mean of "
         f"{len(steps):,} simulated against liar; the longest took {steps.max():,}."
     )
     if capped := int((steps >= rules.max_steps).sum()):
@@ -131,6 +137,6 @@ def _sequential(experiment: Experiment, workers: int) -> Wait:
         window=None,
         min_readings=None,
         steps=round(float(steps.mean())),
-        failure_bound=scenario.delta / scenario.robots,
+        failure_bound=_proved_bound(experiment),
         basis=basis,
     )

@@ -1,8 +1,8 @@
 """From a scenario's --window to the rules of a round.
 
-The rules depend on the roster's size and on the number of legitimate robots that the operator
-declared; all the others are assumed hostile. They never depend on who is really malicious, or on
-the seed, unless that drew the map. Only a calibration starts numba.
+The rules depend on the roster's size and on the team that the operator declared: robots that are
+missing are assumed legitimate, and any extra ones hostile. They never depend on who is really
+malicious, or on the seed, unless that drew the map. Only a calibration starts numba.
 """
 
 import hashlib
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from crowdvet import limits
 from crowdvet.errors import InputError
+from crowdvet.planning.assumptions import assumed_legitimate, why_unproved, withdrawn
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import Scenario
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 
 METHOD_VERSION = 1
 _METHOD_SOURCES = (
-    *("planning/bounds.py", "planning/windows.py", "planning/calibration/*.py"),
+    *("planning/assumptions.py", "planning/bounds.py", "planning/windows.py"),
+    "planning/calibration/*.py",
     *("simulator/cost.py", "simulator/kernels/*.py"),
     *("world/attacks.py", "world/rng.py", "world/sensors.py", "world/steering.py"),
 )
@@ -33,11 +35,6 @@ _SCENARIO_KEYS = {
     *("protocol", "window", "min_readings", "epsilon", "delta"),
     *("insiders", "max_steps", "loss", "delay"),
 }
-_NOT_INDEPENDENT = (
-    "Nothing is promised: {proof} needs independent readings, and this sensor repeats its errors "
-    "for as long as two robots stay together. --protocol continuous allows for that, and so does "
-    "a calibrated window."
-)
 _REMEMBERED_MAX = 256
 _calibrations: dict[str, "Calibration"] = {}
 _calibrations_lock = threading.Lock()
@@ -55,10 +52,7 @@ def assurance_for(
     scenario = experiment.scenario
     protocol = descriptor_of(scenario.protocol)
     if protocol.stops_by_itself:
-        basis = self_stopping_basis(scenario, robots)
-        if not proof_covers_sensor(experiment):
-            basis = _NOT_INDEPENDENT.format(proof=f"the proof of {protocol.name}")
-        return _rules(scenario, None, None), basis
+        return _rules(scenario, None, None), self_stopping_basis(experiment, robots)
     if isinstance(scenario.window, int):
         basis = "The window was given as a number, so no failure probability is claimed for it."
         return _rules(scenario, scenario.window, None), basis
@@ -81,7 +75,7 @@ def calibration_key(experiment: Experiment, robots: int) -> str:
         experiment.site_map.fingerprint,
         recorded_encounters(experiment.sensor),
         experiment.scenario.model_dump(include=_SCENARIO_KEYS),
-        _declared(experiment, robots),
+        assumed_legitimate(experiment.scenario, robots),
         robots,
     )
     digest = hashlib.sha256(repr(facts).encode() + array("d", malicious + legitimate).tobytes())
@@ -96,7 +90,8 @@ def calibration_for(
 
     key = calibration_key(experiment, robots)
     if (found := _calibrations.get(key)) is None:
-        found = calibrate(experiment, _declared(experiment, robots), robots, worker_count(workers))
+        legitimate = assumed_legitimate(experiment.scenario, robots)
+        found = calibrate(experiment, legitimate, robots, worker_count(workers))
         with _calibrations_lock:
             _calibrations[key] = found
             if len(_calibrations) > _REMEMBERED_MAX:
@@ -117,9 +112,9 @@ def theory_for(experiment: Experiment, robots: int) -> tuple["Bound", str]:
     if theorem == 1:
         bound = individual_bound(times, robots, epsilon, delta)
     else:
-        bound = dcv_bound(times, robots, _declared(experiment, robots), epsilon, delta)
-    if not proof_covers_sensor(experiment):
-        return bound, _NOT_INDEPENDENT.format(proof=f"the paper's Theorem {theorem}")
+        bound = dcv_bound(times, robots, assumed_legitimate(scenario, robots), epsilon, delta)
+    if reason := why_unproved(experiment):
+        return bound, withdrawn(reason)
     basis = (
         f"Proved (the paper's Theorem {theorem}): against any attack in its model, a round fails "
         f"with probability at most delta/N = {delta / robots:.2g}"
@@ -131,18 +126,11 @@ def theory_for(experiment: Experiment, robots: int) -> tuple["Bound", str]:
     return bound, basis + "."
 
 
-def proof_covers_sensor(experiment: Experiment) -> bool:
-    """False if the protocol would take readings for independent that are known not to be."""
-    protocol = descriptor_of(experiment.scenario.protocol)
-    return protocol.counts_encounters or recorded_encounters(experiment.sensor) is None
-
-
-def self_stopping_basis(scenario: Scenario, robots: int) -> str:
+def self_stopping_basis(experiment: Experiment, robots: int) -> str:
+    scenario = experiment.scenario
+    if reason := why_unproved(experiment):
+        return withdrawn(reason)
     return descriptor_of(scenario.protocol).basis.format(bound=scenario.delta / robots)
-
-
-def _declared(experiment: Experiment, robots: int) -> int:
-    return min(experiment.scenario.legitimate, robots)
 
 
 def _rules(scenario: Scenario, window: int | None, min_readings: int | None) -> Rules:

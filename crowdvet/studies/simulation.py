@@ -4,6 +4,7 @@ from pydantic import BaseModel, Field
 
 from crowdvet import limits
 from crowdvet.errors import InputError
+from crowdvet.planning.assumptions import too_many_insiders, withdrawn
 from crowdvet.planning.windows import assurance_for, rules_for
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
@@ -81,6 +82,8 @@ def simulate_experiment(
         first, outcomes, seconds = play_interpreted(
             experiment, rules, trials, workers or 1, progress
         )
+    if reason := too_many_insiders(scenario, len(first.disguised)):
+        basis = withdrawn(reason)
     successes = trials - int(outcomes.failed.sum())
     return Simulation(
         trials=trials,

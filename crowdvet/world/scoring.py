@@ -45,6 +45,9 @@ class RoundSummary(BaseModel):
     missed_reports: int = Field(
         default=0, description="Reports that were sent but did not reach a legitimate neighbour."
     )
+    restarted: list[str] = Field(
+        default=[], description="Robots that lost their evidence, and sat out the rest of it."
+    )
     cut_short: str | None = Field(default=None, description="Why the round did not reach its end.")
     secret: str | None = Field(
         default=None,

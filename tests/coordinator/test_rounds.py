@@ -195,8 +195,9 @@ async def test_the_first_round_goes_ahead_once_enrolment_is_quiet(tmp_path):
         memory.join()
         memory.join()
         assert len((await memory.round()).robots) == 2
-        [warning] = views.status(memory.fleet).warnings
-    assert "2, where 3 were declared" in warning
+        missing, seeded = views.status(memory.fleet).warnings
+    assert "2, where 3 were declared" in missing
+    assert "foresee" in seeded
 
 
 async def test_rounds_go_on_past_those_that_the_robots_saw_before_a_state_was_restored(tmp_path):

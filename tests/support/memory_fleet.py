@@ -67,6 +67,9 @@ class MemoryLink:
     def follow(self, topics):
         self.following = frozenset(topics)
 
+    async def check_size(self, topic, size):
+        """No message is too large."""
+
     async def run(self, broker, listener):
         await asyncio.Event().wait()
 

@@ -75,5 +75,5 @@ def command(
         disguises=not no_disguises,
     )
     with listen_on(host, port) as listener, open_fleet(experiment, settings) as fleet:
-        log.info("serving on port %d, with seed %d", listener.getsockname()[1], scenario.seed)
+        log.info("serving on port %d, %s", listener.getsockname()[1], shared.randomness(scenario))
         run_until_signal(serve(fleet, listener, on_round))

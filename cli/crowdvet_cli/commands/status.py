@@ -22,12 +22,14 @@ def command(url: shared.Url = shared.DEFAULT_URL, as_json: JsonFlag = False) -> 
         print_json(document)
         return
     line = status.state.capitalize()
+    if status.state == "disconnected":
+        line += " from the broker"
     if status.phase:
         line += f": round {status.round}, {status.phase}, step {status.step:,}"
         line += f" of {status.last_step:,}" if status.last_step else ""
     console().print(f"{line}. {status.online} online, {status.offline} offline.", soft_wrap=True)
-    if status.last_round:
-        console().print(outcome_of(status.last_round), soft_wrap=True)
+    for result in filter(None, [status.last_round, status.cut_short]):
+        console().print(outcome_of(result), soft_wrap=True)
     print_notes(status.warnings)
     robots = call(url, "/robots")
     for robot in robots:

@@ -5,6 +5,7 @@ import asyncio
 from rich.progress import BarColumn, Progress, TextColumn
 
 from crowdvet.world.scoring import Round
+from crowdvet_cli.fleet_options import randomness
 from crowdvet_cli.output import console, print_notes
 from crowdvet_cli.tables import print_round
 from crowdvet_coordinator.api import views
@@ -38,7 +39,7 @@ class Display:
         scenario = fleet.experiment.scenario
         lines = [
             f"{scenario.legitimate} legitimate and {scenario.malicious} malicious robots"
-            f" on {scenario.map}, protocol {scenario.protocol}, seed {scenario.seed}",
+            f" on {scenario.map}, protocol {scenario.protocol}, {randomness(scenario)}",
             f"Status     {url}/status",
         ]
         if not once:
@@ -62,7 +63,7 @@ class Display:
                 if self.finished:
                     continue
                 status = views.status(fleet)
-                if fleet.rounds.live is not None:  # Before that, the broker is still starting.
+                if fleet.rounds.live is not None or status.online:  # Else the broker is starting.
                     print_notes(warning for warning in status.warnings if warning not in warned)
                     warned = status.warnings
                 words, done, total = _describe(status, fleet.experiment.scenario.robots)

@@ -3,6 +3,7 @@
 import asyncio
 import socket
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from http import HTTPStatus
 
@@ -79,13 +80,14 @@ class LocalFleet:
                     serve(fleet, self._listener, on_round),
                     self._display.follow(fleet),
                     self._supervise_robots(),
-                    self._supervise_broker(fleet),
+                    self._supervise_broker(fleet, once=once),
                 )
             finally:
                 await self._robots.stop_all()
                 await end([self._broker] if self._broker else [])
                 self._parent_watch.close()
-                (state / ADDRESS_FILE).unlink(missing_ok=True)
+                with suppress(OSError):  # `inject` can tell that a left-over address is dead.
+                    (state / ADDRESS_FILE).unlink()
 
     def _address(self) -> Address:
         host, port = self._listener.getsockname()[:2]
@@ -118,9 +120,11 @@ class LocalFleet:
             await asyncio.sleep(1)
             self._robots.drop_exited()
 
-    async def _supervise_broker(self, fleet: Fleet) -> None:
+    async def _supervise_broker(self, fleet: Fleet, *, once: bool) -> None:
         deaths = 0
         while True:
+            if once and fleet.rounds.fault:
+                raise FleetError(fleet.rounds.fault)
             if self._broker_port is not None and not (self._broker and self._broker.alive):
                 if self._broker and (deaths := deaths + 1) > BROKER_DEATHS_MAX:
                     raise FleetError(f"the embedded broker stopped: {self._broker.last_log_line()}")

@@ -70,11 +70,14 @@ class Status(BaseModel):
     offline: int
     protocol: ProtocolName
     window: int | None
-    assurance: str | None = Field(description="What the length of a round rests on.")
+    assurance: str | None = Field(description="What is promised of the round at hand, and why.")
     rate: float = Field(description="Steps a second at most; 0 is unpaced.")
     can_inject: bool = Field(description="Whether POST /injections can start robots here.")
     warnings: list[str] = Field(description="Where things are worse than the scenario assumes.")
     last_round: RoundSummary | None = Field(description="The last round that ran to its end.")
+    cut_short: RoundSummary | None = Field(
+        default=None, description="The latest round that is over, if it was cut short."
+    )
 
 
 class Robot(BaseModel):

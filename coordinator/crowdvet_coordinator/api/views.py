@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from crowdvet.net.messages import Account
+from crowdvet.planning.assumptions import too_many_insiders
 from crowdvet.protocol.descriptor import PROTOCOLS, descriptor_of
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
 from crowdvet.sites.layout import positions_for
+from crowdvet.world.roster import Member
 from crowdvet_coordinator.api import models
 from crowdvet_coordinator.fleet import Fleet
+from crowdvet_coordinator.rounds import guarantee
 
 VERDICT_NAMES: dict[str, models.Verdict] = {
     TRUSTED: "trusted",
@@ -17,7 +20,9 @@ VERDICT_NAMES: dict[str, models.Verdict] = {
 
 
 def status(fleet: Fleet) -> models.Status:
+    scenario = fleet.experiment.scenario
     online = [presence.online for presence in fleet.registry]
+    members = [presence.identity.as_member() for presence in fleet.registry.online()]
     live, calibration = fleet.rounds.running, fleet.calibrator.in_use
     step = fleet.rounds.live.state.world.step if fleet.rounds.live else 0
     rules = calibration.rules if calibration else None
@@ -30,13 +35,14 @@ def status(fleet: Fleet) -> models.Status:
         last_step=windowed.last_step if windowed else None,
         online=sum(online),
         offline=len(online) - sum(online),
-        protocol=fleet.experiment.scenario.protocol,
+        protocol=scenario.protocol,
         window=windowed.window if windowed else None,
-        assurance=calibration.assurance if calibration else None,
+        assurance=guarantee.assurance(scenario, fleet.calibrator, members, fleet.rounds.live),
         rate=fleet.step_rate.rate,
         can_inject=fleet.settings.injector is not None,
-        warnings=_warnings(fleet),
+        warnings=_warnings(fleet, members),
         last_round=fleet.rounds.last_whole,
+        cut_short=fleet.rounds.cut_short,
     )
 
 
@@ -148,25 +154,20 @@ def _state(fleet: Fleet) -> models.State:
     return "running" if fleet.rounds.running else "waiting"
 
 
-def _warnings(fleet: Fleet) -> list[str]:
-    scenario = fleet.experiment.scenario
-    warnings = [fleet.calibrator.fault] if fleet.calibrator.fault else []
-    if not fleet.link.is_connected and fleet.link.fault:
-        warnings.append(f"no connection to the broker at {fleet.broker.url}: {fleet.link.fault}")
-    online = [presence.identity.as_member() for presence in fleet.registry.online()]
+def _warnings(fleet: Fleet, online: Sequence[Member]) -> list[str]:
+    scenario, link = fleet.experiment.scenario, fleet.link
+    warnings = [fleet.calibrator.fault, fleet.rounds.fault]
+    if not link.is_connected and link.fault:
+        warnings.append(f"no connection to the broker at {fleet.broker.url}: {link.fault}")
     legitimate = sum(member.legitimate for member in online)
     if fleet.rounds.live is not None and legitimate < scenario.legitimate:
         warnings.append(
             f"legitimate robots online: {legitimate}, where {scenario.legitimate} were declared"
         )
-    disguised = sum(member.disguised for member in online)
-    withstood = scenario.insiders if descriptor_of(scenario.protocol).tolerates_insiders else 0
-    if disguised > withstood:
-        warnings.append(
-            f"malicious robots that read as legitimate: {disguised}, where the guarantee"
-            f" allows {withstood}"
-        )
-    return warnings
+    warnings.append(too_many_insiders(scenario, sum(member.disguised for member in online)))
+    if guarantee.can_be_foreseen(scenario):
+        warnings.append(guarantee.SEED_WARNING)
+    return [warning for warning in warnings if warning]
 
 
 def _sites(fleet: Fleet) -> dict[str, int]:

@@ -62,10 +62,13 @@ class Enroller:
     def enrol(self, request: EnrolmentRequest) -> EnrolmentReply:
         secret = self._proven_secret(request)
         legitimate = secret == self._keystore.fleet_secret
+        # Before the rate limit, which whoever overheard one request could otherwise use up.
+        if self._store.has_enrolment(request.proof):
+            raise EnrolmentError(HTTPStatus.FORBIDDEN, "this request was used before")
         self._limit_rate(legitimate)
         application = _signed_application(request)
         identity = self._identify(application, legitimate)
-        if not self._registry.enter(identity):
+        if not self._registry.enter(identity, request.proof):
             quota = self._registry.quota(legitimate=legitimate)
             raise EnrolmentError(
                 HTTPStatus.TOO_MANY_REQUESTS, f"this secret's quota of {quota} robots is used up"

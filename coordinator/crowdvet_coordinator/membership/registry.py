@@ -1,7 +1,8 @@
 """Which robots are here now.
 
 A robot is online from its hello until its silence or its goodbye. Each carries a mark, (session,
-connection, beat), that only rises, so an old will or a replayed hello changes nothing.
+connection, beat), that only rises, so an old will or a replayed hello changes nothing. A session
+ends when a later one is used, not when one is given out, so no enrolment can shut a robot out.
 """
 
 import logging
@@ -35,12 +36,18 @@ class Presence:
     identity: Identity
     key: Ed25519PublicKey
     online: bool = False
-    mark: tuple[float, ...] = (0, 0, 0)
+    mark: tuple[int, int, float] = field(init=False)
     silent_s: float = 0.0
     lateness: Lateness = field(default_factory=Lateness)
     last_told_at: float = 0.0
-    allowance: float = 20.0
-    """How many more of its messages will be looked at."""
+
+    def __post_init__(self) -> None:
+        self.mark = (self.identity.session, 0, 0)
+
+    @property
+    def session(self) -> int:
+        """The one in use. `identity.session` is the latest that was given out."""
+        return self.mark[0]
 
 
 class Ids:
@@ -102,14 +109,13 @@ class Registry:
         identity = self._store.identity_numbered(int(found[1])) if found else None
         return Presence(identity, public_key(identity.public_key)) if identity else None
 
-    def enter(self, identity: Identity) -> bool:
+    def enter(self, identity: Identity, proof: str) -> bool:
         """Take a robot that has just enrolled, if its secret's quota allows."""
         presence = self.get(identity.id) or Presence(identity, public_key(identity.public_key))
         if not self._make_room(presence):
             return False
-        self._store.save_identity(identity, self._present)
+        self._store.save_identity(identity, self._present, proof)
         presence.identity, presence.silent_s = identity, 0.0
-        presence.mark = (identity.session, 0, 0)
         self._present[identity.id] = presence
         self.ids.use(identity.number)
         self.last_arrival_at = self._clock.now()
@@ -118,7 +124,7 @@ class Registry:
     def take_hello(self, presence: Presence, hello: Hello) -> bool:
         """Returns whether the robot is on a new connection, and so may have missed something."""
         mark = (hello.session, hello.connection, hello.beat)
-        if hello.session != presence.identity.session:
+        if not presence.session <= hello.session <= presence.identity.session:
             raise RejectedError("stale")
         if mark <= presence.mark:
             raise RejectedError("replayed")
@@ -135,9 +141,9 @@ class Registry:
         return reconnected
 
     def take_bye(self, presence: Presence, bye: Bye) -> None:
-        if bye.session != presence.identity.session or bye.sender not in self._present:
+        if bye.session > presence.identity.session or bye.sender not in self._present:
             return
-        if bye.leaving:
+        if bye.leaving and bye.session == presence.identity.session:
             self._forget(presence)
         elif (bye.session, bye.connection) >= presence.mark[:2]:
             presence.mark, presence.online = (bye.session, bye.connection, math.inf), False
@@ -175,4 +181,5 @@ class Registry:
 
 def _is_lost(presence: Presence) -> bool:
     """Offline, and not just on its way from enrolment to the broker."""
-    return not presence.online and (presence.silent_s >= SILENCE_S or presence.mark[2] > 0)
+    has_arrived = presence.mark > (presence.identity.session, 0, 0)
+    return not presence.online and (presence.silent_s >= SILENCE_S or has_arrived)

@@ -12,7 +12,9 @@ def main() -> None:
     os.dup2(2, 1)
     sys.path[:] = pickle.load(sys.stdin.buffer)
     experiment, robots = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    # On Windows, loading a library waits for any read of standard input, so a copy is read.
+    threading.Thread(target=_end_with_parent, args=[os.dup(0)], daemon=True).start()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     from crowdvet.errors import InputError
     from crowdvet.planning.windows import assurance_for
@@ -27,8 +29,8 @@ def main() -> None:
             reply.write(AssuredRules(rules=rules, assurance=assurance).model_dump_json())
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)
+def _end_with_parent(pipe: int) -> None:
+    os.read(pipe, 1)
     os._exit(1)
 
 

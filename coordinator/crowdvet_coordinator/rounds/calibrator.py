@@ -2,11 +2,13 @@
 
 import asyncio
 import logging
+import math
 import pickle
 import subprocess
 import sys
 
 from crowdvet.errors import FleetError
+from crowdvet.net.clock import Clock
 from crowdvet.planning.windows import assurance_for, calibration_key
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.world.experiment import Experiment
@@ -14,27 +16,51 @@ from crowdvet_coordinator.storage.store import AssuredRules, Store
 
 log = logging.getLogger(__name__)
 
+RETRY_S = 300.0
+
+
+class CalibrationError(FleetError):
+    """No window was found for a size."""
+
+    def __init__(self, cause: str, *, may_pass: bool = False) -> None:
+        super().__init__(cause)
+        self.may_pass = may_pass
+
 
 class Calibrator:
-    """Owns the rules in use. They follow from the scenario and the size, never from the truth."""
+    """Owns the rules in use. They follow from the scenario and the size, never from the truth.
 
-    def __init__(self, experiment: Experiment, store: Store) -> None:
+    A size is worked out once. After a refusal it is never tried again, and after a crash seldom.
+    """
+
+    def __init__(self, experiment: Experiment, store: Store, clock: Clock) -> None:
         self._experiment = experiment
         self._store = store
+        self._clock = clock
+        self._failures: dict[int, tuple[str, float]] = {}
+        """For each size that failed: why, and when it may be tried again."""
         self.in_use: AssuredRules | None = None
+        self.size_in_use: int | None = None
         self.fault: str | None = None
         self.working_on: int | None = None
         """The size that is being calibrated."""
 
     async def use_size(self, robots: int) -> AssuredRules:
         """The rules for this size. If they cannot be found, those in use stay."""
-        try:
-            self.in_use, self.fault = await self.for_size(robots), None
-        except CalibrationError as error:
-            if self.in_use is None:
-                raise
-            self.fault = f"{error}; the window of an earlier roster is in use"
-            log.warning("%s", self.fault)
+        cause, retry_at = self._failures.get(robots, (None, -math.inf))
+        if robots != self.size_in_use and self._clock.now() >= retry_at:
+            try:
+                self.in_use, self.size_in_use, cause = await self.for_size(robots), robots, None
+                self._failures.pop(robots, None)
+            except CalibrationError as error:
+                cause = f"cannot find a window for {robots} robots: {error}"
+                if self.in_use is None:
+                    raise CalibrationError(cause) from None
+                log.warning("%s", cause)
+                wait_s = RETRY_S if error.may_pass else math.inf
+                self._failures[robots] = (cause, self._clock.now() + wait_s)
+        assert self.in_use is not None
+        self.fault = cause and f"{cause}; the window of an earlier roster is in use"
         return self.in_use
 
     async def for_size(self, robots: int) -> AssuredRules:
@@ -51,10 +77,6 @@ class Calibrator:
                 self.working_on = None
             self._store.save_calibration(key, calibration)
         return calibration
-
-
-class CalibrationError(FleetError):
-    """No window could be found for a size."""
 
 
 async def _in_child(experiment: Experiment, robots: int) -> AssuredRules:
@@ -75,7 +97,8 @@ async def _in_child(experiment: Experiment, robots: int) -> AssuredRules:
             reply = b""
         finally:
             child.kill()
+    if not reply:
+        raise CalibrationError("its process ended", may_pass=True)
     if not reply.startswith(b"{"):
-        cause = reply.decode(errors="replace") or "its process ended"
-        raise CalibrationError(f"cannot find a window for {robots} robots: {cause}")
+        raise CalibrationError(reply.decode(errors="replace"))
     return AssuredRules.model_validate_json(reply)

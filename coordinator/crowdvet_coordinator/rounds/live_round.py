@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from crowdvet.net.clock import Clock
 from crowdvet.net.envelope import RejectedError
 from crowdvet.net.messages import Account, Answer, Hello, Inquiry
+from crowdvet.world.roster import Member
 from crowdvet.world.scoring import Round
 from crowdvet_coordinator.membership.registry import Presence
 from crowdvet_coordinator.membership.step_timeout import StepTimeout
@@ -77,6 +78,7 @@ class LiveRound:
         self._news = asyncio.Event()
         self._last_answered = [-1] * len(team)
         self._briefed_at = [-math.inf] * len(team)
+        self._briefed_sessions = [presence.session for presence in team]
         # For each of the last few steps, until when an answer to it was in the usual time.
         self._usual_until: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
         self._inquiries: dict[str, asyncio.Future[Account]] = {}
@@ -103,6 +105,8 @@ class LiveRound:
         except _UnheardError:
             limit_s = UNHEARD_DEADLINES_MAX * self._deadline_s
             cause = f"no legitimate robot answered for {limit_s:g} s"
+            if not self._messenger.is_connected:
+                cause += "; there was no connection to the broker"
             log.debug("round %d is given up in step %d: %s", state.number, state.world.step, cause)
             return self.result(cause)
         finally:
@@ -119,12 +123,20 @@ class LiveRound:
         place = self._places.get(presence.identity.id)
         return place if place is not None and self._team[place] is presence else None
 
+    def taking_part(self) -> list[Member]:
+        return [self.state.roster[robot] for robot in self._online(range(len(self._team)))]
+
     def take_hello(self, robot: int, hello: Hello, *, reconnected: bool) -> None:
         if reconnected:
             self.state.note_reconnection(robot)
+        if hello.round == self.state.number or self.state.ids[robot] in self.state.accounts:
+            return
+        if self._has_lost_evidence(robot):
+            if robot not in self.state.restarted:
+                log.debug("%s has restarted, and sits the round out", hello.sender)
+                self.state.restarted.add(robot)
         # A hello that crossed the briefing on its way is no reason to send it twice.
-        is_overdue = self._clock.now() - self._briefed_at[robot] > RESEND_S
-        if hello.round != self.state.number and is_overdue:
+        elif reconnected or self._clock.now() - self._briefed_at[robot] > RESEND_S:
             self._brief(robot)
 
     def take_answer(self, robot: int, answer: Answer) -> None:
@@ -270,9 +282,17 @@ class LiveRound:
         online = self._online(self._legitimate)
         return bool(online) and all(map(self.state.has_decided, online))
 
+    def _has_lost_evidence(self, robot: int) -> bool:
+        """Of a robot that is not in the round. Every new process enrols, and so gets a session."""
+        is_new = self._team[robot].session != self._briefed_sessions[robot]
+        return is_new and self.state.world.step > 0
+
     def _brief(self, robot: int) -> None:
-        self._briefed_at[robot] = self._clock.now()
-        self._messenger.send(self._team[robot], self.state.briefing_for(robot, self._deadline_s))
+        presence = self._team[robot]
+        self._briefed_at[robot], self._briefed_sessions[robot] = self._clock.now(), presence.session
+        self._messenger.send(
+            presence, self.state.briefing_for(robot, presence.session, self._deadline_s)
+        )
 
     def _online(self, robots: Iterable[int]) -> list[int]:
-        return [robot for robot in robots if self._team[robot].online]
+        return [k for k in robots if self._team[k].online and k not in self.state.restarted]

@@ -12,11 +12,14 @@ from crowdvet.net.messages import Account, Answer, Briefing, Close, Secrets, Ste
 from crowdvet.net.report_delivery import DeliveryGaps
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
-from crowdvet.protocol.vetter import UNDECIDED
+from crowdvet.protocol.vetter import DISTRUSTED, UNDECIDED
 from crowdvet.world.experiment import Experiment
 from crowdvet.world.physics import World
 from crowdvet.world.roster import Member, truth_of
 from crowdvet.world.scoring import Round, score_round
+
+_GROUNDS_BYTES = 100
+_ENVELOPE_BYTES = 400
 
 
 class RoundState:
@@ -31,6 +34,7 @@ class RoundState:
         *,
         run: str,
         number: int,
+        secret: str | None,
     ) -> None:
         self.number = number
         self.rules = rules
@@ -38,12 +42,15 @@ class RoundState:
         self.roster = roster
         self.ids = [member.id for member in roster]
         self.truth = truth_of(roster)
-        self.world = World(experiment, roster, number)
+        self.world = World(experiment, roster, number, secret)
         self.answers: dict[int, Answer] = {}
         """To the step at hand."""
         self.leanings: dict[str, str] = {}
         self.interim: dict[str, str] = {}
         self.accounts: dict[str, Account] = {}
+        self.restarted: set[int] = set()
+        """The robots that lost their evidence. They sit out the rest of the round."""
+        self._secret = secret
         self._experiment = experiment
         self._keys = list(keys)
         self._run = run
@@ -53,7 +60,7 @@ class RoundState:
         self._missed_deadlines: Counter[str] = Counter()
         self._missed_reports = 0
 
-    def briefing_for(self, robot: int, deadline_s: float) -> Briefing:
+    def briefing_for(self, robot: int, session: int, deadline_s: float) -> Briefing:
         secrets = None
         if not self.roster[robot].legitimate:
             intel = self.world.intel(robot, self.rules)
@@ -71,7 +78,15 @@ class RoundState:
             deadline_s=deadline_s,
             lossy=self._lossy,
             secrets=secrets,
+            session=session,
         )
+
+    def largest_message_bytes(self) -> int:
+        """A little more than an intruder's briefing, which holds the map, or than an account."""
+        robots = len(self.ids)
+        briefing = self.briefing_for(max(self.truth.find(DISTRUSTED), 0), 0, 0.0)
+        account_bytes = robots * (robots + _GROUNDS_BYTES)
+        return max(len(briefing.model_dump_json()), account_bytes) + _ENVELOPE_BYTES
 
     def step_for(self, robot: int) -> Step:
         world, ids, readings = self.world, self.ids, self._readings[robot]
@@ -107,8 +122,10 @@ class RoundState:
                     self.interim[answer.sender] = answer.leaning
 
     def take_account(self, account: Account) -> None:
-        self.accounts[account.sender] = account
-        self.leanings[account.sender] = account.verdict
+        if account.sender not in self.accounts:
+            self.accounts[account.sender] = account
+            self.leanings[account.sender] = account.verdict
+            self._missed_reports += account.missed
 
     def note_reconnection(self, robot: int) -> None:
         self._delivery.note_gap(robot, self.world.step + 1)
@@ -147,9 +164,11 @@ class RoundState:
             seed=self._experiment.scenario.seed,
             steps=steps,
             seconds=seconds,
+            secret=self._secret,
         )
         scored.missed_deadlines = dict(self._missed_deadlines)
         scored.missed_reports = self._missed_reports
+        scored.restarted = [self.ids[robot] for robot in sorted(self.restarted)]
         scored.cut_short = cut_short
         return scored
 

@@ -11,10 +11,12 @@ from crowdvet.net.clock import Clock
 from crowdvet.net.envelope import RejectedError
 from crowdvet.net.messages import Account, Answer, Hello
 from crowdvet.world.experiment import Experiment
+from crowdvet.world.rng import new_secret
 from crowdvet.world.scoring import Round
 from crowdvet_coordinator.membership.registry import Presence, Registry
 from crowdvet_coordinator.messaging import Messenger
 from crowdvet_coordinator.rounds.calibrator import Calibrator
+from crowdvet_coordinator.rounds.guarantee import can_be_foreseen
 from crowdvet_coordinator.rounds.live_round import STOPPED, LiveRound
 from crowdvet_coordinator.rounds.round_state import RoundState
 from crowdvet_coordinator.rounds.step_rate import StepRate
@@ -27,9 +29,12 @@ SETTLE_S = 1.0
 """A later round waits until nobody has joined for this long, so that a group starts together."""
 WAIT_IN_QUIET_SPELLS_MAX = 6
 RECALIBRATIONS_MAX = 3
+NUMBERS_SKIPPED_MAX = 1_000_000
+"""How far the robots' word may raise the number of a round, over the one stored at the start."""
 REST_STEPS = 60
 REST_S_MAX = 2.0
 _POLL_S = 0.05
+_SIZE_RETRY_S = 1.0
 
 
 class RoundScheduler:
@@ -59,9 +64,13 @@ class RoundScheduler:
         self._clock = clock
         self._highest_number_heard = 0
         self.number = store.highest_round_number()
+        self._number_heard_max = self.number + NUMBERS_SKIPPED_MAX
         self.live: LiveRound | None = None
         """The round at hand, or between rounds the one before."""
         self.last_whole = store.last_whole_round()
+        self.cut_short = store.latest_if_cut_short()
+        self.fault: str | None = None
+        """Why the broker cannot carry the next round."""
         self.outcomes: Counter[str] = Counter()
         messenger.deliver_to(self)
 
@@ -79,15 +88,7 @@ class RoundScheduler:
             await self._clock.sleep(min(REST_STEPS * self._step_rate.interval_s, REST_S_MAX))
 
     async def play_round(self) -> Round:
-        team, assured = await self._freeze_roster()
-        state = RoundState(
-            self._experiment,
-            assured.rules,
-            [presence.identity.as_member() for presence in team],
-            [presence.identity.public_key for presence in team],
-            run=self._messenger.run,
-            number=max(self.number, self._highest_number_heard) + 1,
-        )
+        team, state = await self._prepare_round()
         live = LiveRound(
             state, team, self._messenger, self._step_rate, self._clock, self._settings.deadline_s
         )
@@ -103,6 +104,7 @@ class RoundScheduler:
             raise
         self._store.close_round(result, state.accounts)
         self.outcomes["cut_short" if result.cut_short else ("wrong", "right")[result.correct]] += 1
+        self.cut_short = result if result.cut_short else None
         if not result.cut_short:
             self.last_whole = result
             for presence in team:
@@ -110,7 +112,9 @@ class RoundScheduler:
         return result
 
     def take_hello(self, presence: Presence, hello: Hello, *, reconnected: bool) -> None:
-        if presence.identity.legitimate:
+        if presence.identity.legitimate and hello.round > self.number:
+            if hello.round > self._number_heard_max:
+                raise RejectedError("malformed")
             # After a state is restored from a copy, robots would take its rounds for replays.
             self._highest_number_heard = max(self._highest_number_heard, hello.round)
         if (live := self.running) and (place := live.place_of(presence)) is not None:
@@ -127,6 +131,27 @@ class RoundScheduler:
             live.take_answer(place, message)
         else:
             live.take_account(place, message)
+
+    async def _prepare_round(self) -> tuple[list[Presence], RoundState]:
+        """No round begins that the broker would refuse a message of."""
+        while True:
+            team, assured = await self._freeze_roster()
+            state = RoundState(
+                self._experiment,
+                assured.rules,
+                [presence.identity.as_member() for presence in team],
+                [presence.identity.public_key for presence in team],
+                run=self._messenger.run,
+                number=max(self.number, self._highest_number_heard) + 1,
+                secret=None if can_be_foreseen(self._experiment.scenario) else new_secret(),
+            )
+            fault = await self._messenger.check_size(state.largest_message_bytes())
+            if fault and fault != self.fault:
+                log.warning("%s", fault)
+            self.fault = fault
+            if fault is None:
+                return team, state
+            await self._clock.sleep(_SIZE_RETRY_S)
 
     async def _freeze_roster(self) -> tuple[list[Presence], AssuredRules]:
         """Those who join during a calibration are taken in, but cannot put a round off for ever."""

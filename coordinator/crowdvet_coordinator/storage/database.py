@@ -1,25 +1,28 @@
 """The SQLite file of a state folder: one coordinator at a time, and never half-made.
 
-A file that cannot be read is left exactly as it is.
+A file that cannot be read is left exactly as it is. One of an earlier format is brought up to date.
+It has a write-ahead log, so that nobody who reads it can hold the coordinator up.
 """
 
 import sqlite3
+import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from crowdvet.errors import FleetError, InputError
-from crowdvet.net.identity import write_private
+from crowdvet.net.identity import lock_folder, write_private
 
 STATE_FILE = "state.sqlite"
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 _APPLICATION_ID = 0x43524F57
 # Old rounds are seldom read, and would fill the usual cache of 2 MiB one by one.
 _CACHE_KIB = 64
+_LOG_BYTES_KEPT = 8 * 1024 * 1024
 
-_SCHEMA = f"""
+_FORMAT_1 = f"""
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {STATE_FORMAT};
+PRAGMA user_version = 1;
 CREATE TABLE robots (
     number INTEGER PRIMARY KEY AUTOINCREMENT,
     public_key TEXT NOT NULL UNIQUE,
@@ -39,6 +42,17 @@ CREATE TABLE rounds (
 CREATE TABLE accounts (robot TEXT PRIMARY KEY, account TEXT NOT NULL);
 CREATE TABLE calibrations (key TEXT PRIMARY KEY, result TEXT NOT NULL);
 """
+_MIGRATIONS = {
+    2: """
+CREATE TABLE enrolments (
+    legitimate INTEGER NOT NULL,
+    serial INTEGER NOT NULL,
+    proof TEXT NOT NULL UNIQUE,
+    PRIMARY KEY (legitimate, serial)
+);
+""",
+}
+"""For each format, what makes it of the one before. A new state goes through them too."""
 
 
 class Database:
@@ -46,14 +60,16 @@ class Database:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / STATE_FILE
-        self._lock = _lock(folder)
+        self._lock = ExitStack()
+        busy = f"another coordinator is using {folder}; choose a --state"
+        self._lock.enter_context(lock_folder(folder, busy))
         try:
             if not self.path.exists():
-                write_private(self.path, _blank())
+                write_private(self.path, self._blank())
             with self._explained():
                 self._connection = sqlite3.connect(self.path)
                 self._connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
-            self._check()
+            self._migrate(self._checked_format())
         except BaseException:
             self.close()
             raise
@@ -74,17 +90,41 @@ class Database:
             " restore it from a copy, or choose another --state"
         )
 
-    def _check(self) -> None:
+    def _checked_format(self) -> int:
         with self.transaction() as sql:
             [application] = sql.execute("PRAGMA application_id").fetchone()
             [version] = sql.execute("PRAGMA user_version").fetchone()
             [finding] = sql.execute("PRAGMA quick_check(1)").fetchone()
         if application != _APPLICATION_ID:
             raise self.damaged("it is not a crowdvet state")
-        if version != STATE_FORMAT:
-            raise InputError(f"{self.path} has format {version}; this version reads {STATE_FORMAT}")
+        if not 1 <= version <= STATE_FORMAT:
+            raise InputError(
+                f"{self.path} has format {version}; this version reads 1 to {STATE_FORMAT}"
+            )
         if finding != "ok":
             raise self.damaged(finding.splitlines()[-1])
+        return int(version)
+
+    def _migrate(self, found: int) -> None:
+        with self.transaction() as sql:
+            for version in range(found + 1, STATE_FORMAT + 1):
+                sql.executescript(
+                    f"BEGIN; {_MIGRATIONS[version]} PRAGMA user_version = {version}; COMMIT"
+                )
+            sql.execute("PRAGMA journal_mode = WAL")
+            sql.execute("PRAGMA synchronous = FULL")
+            sql.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES_KEPT}")
+
+    def _blank(self) -> bytes:
+        """Made in a file, since some builds of SQLite cannot serialize one from memory."""
+        try:
+            with self._explained(), tempfile.TemporaryDirectory(dir=self.path.parent) as folder:
+                path = Path(folder, STATE_FILE)
+                with closing(sqlite3.connect(path)) as connection:
+                    connection.executescript(f"BEGIN; {_FORMAT_1} COMMIT")
+                return path.read_bytes()
+        except OSError as error:
+            raise FleetError(f"cannot write {self.path}: {error.strerror}") from None
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -96,28 +136,3 @@ class Database:
                 raise self.damaged(error) from None
             hint = "; is the disk full?" if code == sqlite3.SQLITE_IOERR else ""
             raise FleetError(f"cannot use {self.path}: {error}{hint}") from None
-
-
-def _blank() -> bytes:
-    with closing(sqlite3.connect(":memory:")) as connection:
-        connection.executescript(_SCHEMA)
-        return connection.serialize()
-
-
-def _lock(folder: Path) -> sqlite3.Connection:
-    """SQLite's own lock works on every system, and ends with the process that holds it."""
-    path = folder / "lock"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        path.touch(mode=0o600)
-    except OSError as error:
-        raise InputError(f"cannot use {folder} as the state folder: {error.strerror}") from None
-    connection = sqlite3.connect(path, timeout=0)
-    try:
-        connection.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-    except sqlite3.Error as error:
-        connection.close()
-        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise InputError(f"another coordinator is using {folder}; choose a --state") from None
-        raise FleetError(f"cannot lock {path}: {error}") from None
-    return connection

@@ -6,14 +6,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from crowdvet.errors import InputError
-from crowdvet.net.authority import Authority, self_signed_certificate
+from crowdvet.net.authority import AUTHORITY_CERTIFICATE, Authority, load_authority
 from crowdvet.net.broker import Broker, parse_fleet_broker
 from crowdvet.net.identity import load_key, load_secret, public_hex, read_private, write_private
 
 FLEET_SECRET = "fleet.secret"
 INTRUDER_SECRET = "intruder.secret"
 OPERATOR_TOKEN = "operator.token"
-_AUTHORITY_CERTIFICATE = "authority.crt"
 
 
 class Keystore:
@@ -29,7 +28,7 @@ class Keystore:
         self.operator_token = load_secret(folder / OPERATOR_TOKEN, create=True)
         if len({self.fleet_secret, self.intruder_secret, self.operator_token}) < 3:
             raise InputError(f"{folder}: the two secrets and the operator's token must all differ")
-        self.authority = _load_authority(folder)
+        self.authority = _unexpired_authority(folder)
         read_private(
             self._certificate_file,
             lambda: self.authority.certify_client("coordinator", self.key.public_key()),
@@ -54,16 +53,11 @@ def write_service_keys(folder: Path, broker_hosts: Sequence[str]) -> None:
     except UnicodeError:
         raise InputError(f"not a list of host names: {', '.join(broker_hosts)}") from None
     write_private(folder / "broker" / "broker.crt", certificate)
-    write_private(folder / "broker" / _AUTHORITY_CERTIFICATE, keystore.authority.pem.encode())
+    write_private(folder / "broker" / AUTHORITY_CERTIFICATE, keystore.authority.pem.encode())
 
 
-def _load_authority(folder: Path) -> Authority:
-    key, path = load_key(folder / "authority.key"), folder / _AUTHORITY_CERTIFICATE
-    pem = read_private(path, lambda: self_signed_certificate(key))
-    try:
-        authority = Authority(key, pem)
-    except ValueError:
-        raise InputError(f"{path} is damaged: it is no certificate of authority.key") from None
+def _unexpired_authority(folder: Path) -> Authority:
+    authority, path = load_authority(folder), folder / AUTHORITY_CERTIFICATE
     if authority.expires < datetime.now(UTC):
         raise InputError(f"{path} has expired; remove it and coordinator.crt to have new ones made")
     return authority

@@ -4,6 +4,7 @@ A round is written as cut short when it opens, and replaced in one transaction w
 a crash at any moment leaves a whole record that tells the truth.
 """
 
+import sqlite3
 from collections.abc import Collection, Mapping
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -19,10 +20,16 @@ from crowdvet_coordinator.storage.database import Database
 
 IDENTITIES_MAX = 2048
 """For each of the two secrets. Past it, the robot that has been gone longest is forgotten."""
+ENROLMENTS_MAX = 8192
+"""For each secret: how many requests are remembered, so that a replay can be refused."""
 CALIBRATIONS_MAX = 1024
+ROUND_NUMBER_MAX = 2**52
+"""An earlier release let a robot set a higher one. Such rounds are kept, but not counted from."""
 
 Model = TypeVar("Model", bound=BaseModel)
 _IDENTITY = "number, public_key, attack, disguised_rounds, one_body, rounds_served, session"
+_COUNTED = f"number < {ROUND_NUMBER_MAX}"
+_LAST_WHOLE = f"SELECT max(number) FROM rounds WHERE state = 'whole' AND {_COUNTED}"
 _VECTORS = TypeAdapter(dict[str, str])
 
 
@@ -66,6 +73,7 @@ class Store:
         self._history = history
         with self._database.transaction() as sql:
             sql.execute("UPDATE rounds SET state = 'cut_short' WHERE state = 'open'")
+            [self._rounds_stored] = sql.execute("SELECT count(*) FROM rounds").fetchone()
 
     def close(self) -> None:
         self._database.close()
@@ -82,8 +90,16 @@ class Store:
         rows = self._rows(f"SELECT {_IDENTITY} FROM robots WHERE public_key = ?", public_key)
         return Identity(*rows[0]) if rows else None
 
-    def save_identity(self, identity: Identity, present: Collection[str]) -> None:
+    def has_enrolment(self, proof: str) -> bool:
+        return bool(self._rows("SELECT 1 FROM enrolments WHERE proof = ?", proof))
+
+    def save_identity(
+        self, identity: Identity, present: Collection[str], proof: str | None = None
+    ) -> None:
+        """`proof` is that of the request, if the robot has just enrolled."""
         with self._database.transaction() as sql:
+            if proof is not None:
+                _remember_enrolment(sql, proof, identity.legitimate)
             # Only the order of `saved_at` matters, and a clock could be set back.
             [latest] = sql.execute("SELECT max(saved_at) FROM robots").fetchone()
             row = (*astuple(identity), (latest or 0) + 1)
@@ -97,22 +113,21 @@ class Store:
             sql.executemany("DELETE FROM robots WHERE number = ?", gone)
 
     def highest_round_number(self) -> int:
-        return int(self._value("SELECT max(number) FROM rounds") or 0)
+        return int(self._value(f"SELECT max(number) FROM rounds WHERE {_COUNTED}") or 0)
 
     def open_round(self, if_interrupted: Round) -> None:
         with self._database.transaction() as sql:
             sql.execute("INSERT INTO rounds VALUES (?, ?, ?, ?)", _row(if_interrupted, "open"))
+        self._rounds_stored += 1
 
     def close_round(self, result: Round, accounts: Mapping[str, Account]) -> None:
         """The accounts of the last whole round are kept: they are the grounds of its verdicts."""
         with self._database.transaction() as sql:
+            opened = sql.execute("DELETE FROM rounds WHERE number = ?", (result.round,)).rowcount
             state = "cut_short" if result.cut_short else "whole"
-            sql.execute("REPLACE INTO rounds VALUES (?, ?, ?, ?)", _row(result, state))
-            sql.execute(
-                "DELETE FROM rounds WHERE number <= ? AND number IS NOT"
-                " (SELECT max(number) FROM rounds WHERE state = 'whole')",
-                (result.round - self._history,),
-            )
+            sql.execute("INSERT INTO rounds VALUES (?, ?, ?, ?)", _row(result, state))
+            self._rounds_stored += 1 - opened
+            self._prune(sql, result.round)
             if result.cut_short:
                 return
             sql.execute("DELETE FROM accounts")
@@ -129,7 +144,10 @@ class Store:
         return self._round("number = ? AND state != 'open'", number)
 
     def last_whole_round(self) -> Round | None:
-        return self._round("state = 'whole' ORDER BY number DESC LIMIT 1")
+        return self._round(f"number = ({_LAST_WHOLE})")
+
+    def latest_if_cut_short(self) -> Round | None:
+        return self._round("number = ? AND state = 'cut_short'", self.highest_round_number())
 
     def summaries(self, *, after: int = 0, before: int, limit: int) -> list[RoundSummary]:
         """The newest first."""
@@ -154,6 +172,14 @@ class Store:
             newest = sql.execute("REPLACE INTO calibrations VALUES (?, ?)", row).lastrowid or 0
             sql.execute("DELETE FROM calibrations WHERE rowid <= ?", (newest - CALIBRATIONS_MAX,))
 
+    def _prune(self, sql: sqlite3.Connection, newest: int) -> None:
+        """By count, and not by number: the numbers can have gaps that a robot asked for."""
+        self._rounds_stored -= sql.execute(
+            "DELETE FROM rounds WHERE number IN (SELECT number FROM rounds ORDER BY number LIMIT ?)"
+            f" AND number < ? AND number IS NOT ({_LAST_WHOLE})",
+            (max(self._rounds_stored - self._history, 0), newest),
+        ).rowcount
+
     def _round(self, condition: str, *values: object) -> Round | None:
         rows = self._rows(f"SELECT summary, vectors FROM rounds WHERE {condition}", *values)
         if not rows:
@@ -177,6 +203,17 @@ class Store:
     def _value(self, query: str, *values: object) -> Any:
         rows = self._rows(query, *values)
         return rows[0][0] if rows else None
+
+
+def _remember_enrolment(sql: sqlite3.Connection, proof: str, legitimate: bool) -> None:
+    [latest] = sql.execute(
+        "SELECT coalesce(max(serial), 0) FROM enrolments WHERE legitimate = ?", (legitimate,)
+    ).fetchone()
+    sql.execute("INSERT INTO enrolments VALUES (?, ?, ?)", (legitimate, latest + 1, proof))
+    sql.execute(
+        "DELETE FROM enrolments WHERE legitimate = ? AND serial <= ?",
+        (legitimate, latest + 1 - ENROLMENTS_MAX),
+    )
 
 
 def _row(result: Round, state: str) -> tuple[int, str, str, str]:

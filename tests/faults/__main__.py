@@ -1,0 +1,47 @@
+"""Play many fault schedules, or replay one: python -m tests.faults FIRST [LAST] [--verbose]."""
+
+import argparse
+import asyncio
+import logging
+import sys
+import time
+import traceback
+
+from tests.faults.invariants import shows_no_fault
+from tests.faults.schedule import play
+
+
+def _stamp(record):
+    record.virtual_s = asyncio.get_running_loop().time()
+    return True
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("first", type=int)
+    parser.add_argument("last", type=int, nargs="?")
+    parser.add_argument("--verbose", action="store_true", help="print each event and decision")
+    arguments = parser.parse_args()
+    level = logging.DEBUG if arguments.verbose else logging.CRITICAL
+    logging.basicConfig(level=level, format="%(virtual_s)8.3f %(message)s", stream=sys.stdout)
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
+    logging.getLogger().handlers[0].addFilter(_stamp)
+    seeds, failed = range(arguments.first, (arguments.last or arguments.first) + 1), []
+    rounds = clean = 0
+    for seed in seeds:
+        try:
+            results = play(seed)
+        except Exception as error:
+            failed.append(seed)
+            traceback.print_exception(error, limit=None if arguments.verbose else 0)
+        else:
+            rounds, clean = rounds + len(results), clean + sum(map(shows_no_fault, results))
+    print(
+        f"{len(seeds):,} schedules in {time.process_time():.0f} s of CPU: {rounds:,} rounds,"
+        f" {clean:,} of them with no fault in the record. Failed: {failed or 'none'}"
+    )
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
