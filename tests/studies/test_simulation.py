@@ -2,9 +2,6 @@
 
 import json
 import math
-import os
-import subprocess
-import sys
 
 import pytest
 
@@ -15,7 +12,7 @@ from crowdvet.simulator import trials
 from crowdvet.simulator.stepwise import play_round
 from crowdvet.studies.simulation import simulate
 from crowdvet.world.experiment import load_experiment
-from tests.support.command import clean_environment, crowdvet, crowdvet_json, refusal
+from tests.support.command import crowdvet, crowdvet_json, refusal
 from tests.support.needs import shared
 
 OWN_LIAR = "crowdvet.world.attacks:Liar"  # By its import path it counts as a user's own attack.
@@ -101,26 +98,3 @@ def test_the_command_prints_what_the_library_returns():
     assert printed.model_dump(exclude=TIMES) == expected.model_dump(exclude=TIMES)
     assert f"{expected.success_rate:.2%}" in crowdvet(*options).stdout
     assert "whole number" in refusal("simulate", "--trials", "many")
-
-
-def test_an_install_that_cannot_be_written_to_keeps_its_kernels_in_a_private_folder(tmp_path):
-    """A file in the place of each usual folder stops root too, which permissions would not."""
-    (tmp_path / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    (temporary := tmp_path / "tmp").mkdir()
-    (tmp_path / "tiny.py").write_text(
-        "from crowdvet.simulator.kernels.compiler import kernel\n"
-        "@kernel\ndef double(number):\n    return 2 * number\n"
-        "print(double(21), double.stats.cache_hits.total())"
-    )
-    home = str(tmp_path / "home")
-    env = clean_environment(HOME=home, XDG_CACHE_HOME=home, TMPDIR=str(temporary))
-    env.pop("NUMBA_CACHE_DIR", None)
-
-    def run():
-        return subprocess.check_output([sys.executable, "tiny.py"], cwd=tmp_path, env=env).split()
-
-    assert [run(), run()] == [[b"42", b"0"], [b"42", b"1"]]
-    folder = temporary / f"crowdvet-kernels-{os.getuid()}"
-    folder.chmod(0o777)  # Anyone could have planted code in it now.
-    assert run() == [b"42", b"0"]

@@ -1,6 +1,13 @@
-"""How kernels are compiled, and kept on disk between runs."""
+"""How kernels are compiled, and kept on disk between runs.
 
+This is the only module that imports numba. The private parts that it uses are the option `_nrt`,
+`FunctionCache` and its `_cache_file`, `serialize.dumps`, and a dispatcher's `_cache`.
+"""
+
+import hashlib
+import logging
 import os
+import pickle
 import stat
 import tempfile
 from collections.abc import Callable
@@ -9,9 +16,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
 
 from crowdvet.simulator.machine import source_digest
+
+log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,16 +39,60 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     # Numba notices a change to the kernel's own file, but not to the files that it calls into.
     function.__qualname__ += "_" + source_digest(*_SHARED_SOURCES)
-    with suppress(RuntimeError):  # Neither the package's folder nor the user's can be written to.
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    with suppress(RuntimeError, OSError):
-        numba.config.CACHE_DIR = str(_private_folder())
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    try:
+        compiled._cache = _Cache(function)
+    except RuntimeError:  # Neither the package's folder nor the user's can be written to.
+        with suppress(RuntimeError, OSError):
+            numba.config.CACHE_DIR = str(_private_folder())
+            compiled._cache = _Cache(function)
+    return cast(Function, compiled)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, except that a file that cannot be used only costs a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        load, save = self._cache_file.load, self._cache_file.save
+        # Damaged machine code would crash the process, so each entry has a checksum.
+        self._cache_file.save = lambda key, entry: save(key, _with_checksum(entry))
+        self._cache_file.load = lambda key: _checked(load(key))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception as error:
+            log.debug("compiling again, since %s is unusable: %r", self.cache_path, error)
+            with suppress(OSError):
+                self.flush()  # Saving reads the index first, which may be the damaged file.
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:
+            log.debug("cannot keep a kernel in %s: %r", self.cache_path, error)
+
+
+def _with_checksum(entry: Any) -> tuple[bytes, bytes]:
+    pickled = dumps(entry)
+    return hashlib.sha256(pickled).digest(), pickled
+
+
+def _checked(stored: tuple[bytes, bytes] | None) -> Any:
+    if stored is None:
+        return None
+    checksum, pickled = stored
+    if hashlib.sha256(pickled).digest() != checksum:
+        raise ValueError("wrong checksum")
+    return pickle.loads(pickled)
 
 
 def _private_folder() -> Path:
     """A cache is code that will be run, so nobody else may be able to write to its folder."""
+    if not hasattr(os, "getuid"):
+        raise PermissionError("on Windows, a folder's mode does not say who can write to it")
     folder = Path(tempfile.gettempdir()) / f"crowdvet-kernels-{os.getuid()}"
     folder.mkdir(mode=0o700, exist_ok=True)
     found = folder.lstat()
