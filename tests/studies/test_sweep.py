@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -41,18 +42,18 @@ def rows_of(*arguments):
 
 
 @contextmanager
-def started(*command):
+def started(*command, stderr=subprocess.DEVNULL):
     process = subprocess.Popen(
         list(map(str, command)),
         env=clean_environment(),
         stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
+        stderr=stderr,
     )
     try:
         yield process
     finally:
         process.kill()
-        process.wait()
+        process.communicate()
 
 
 def wait_until(condition, *alive):
@@ -186,31 +187,78 @@ def test_somebody_elses_file_is_not_taken_for_a_journal(tmp_path):
     assert (tmp_path / "rows.csv.journal").read_text() == "Dear diary"
 
 
-def test_a_dask_cluster_gives_the_same_rows_although_a_worker_is_killed(tmp_path):
+class Cluster:
+    """A real Dask scheduler, which does not have crowdvet, and the workers that a test adds."""
+
+    def __init__(self, stack, address_file, distributed):
+        self._stack = stack
+        self._options = ("--host", "127.0.0.1", "--scheduler-file", address_file)
+        self._options += ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+        self.scheduler = self._start("dask_scheduler", "--port", 0, has_crowdvet=False)
+        wait_until(address_file.exists, self.scheduler)
+        self.connect = lambda: distributed.Client(
+            scheduler_file=str(address_file), set_as_default=False
+        )
+        with self.connect() as client:
+            self.address = client.scheduler.address
+
+    def worker(self, has_crowdvet=True):
+        return self._start("dask_worker", "--no-nanny", "--nthreads", 1, has_crowdvet=has_crowdvet)
+
+    def sweeper(self, *options):
+        command = (*CROWDVET, "sweep", *options, "--scheduler", self.address)
+        return self._stack.enter_context(started(*command, stderr=subprocess.PIPE))
+
+    def _start(self, program, *options, has_crowdvet):
+        code = "" if has_crowdvet else "import sys; sys.modules['crowdvet'] = None; "
+        code += f"from distributed.cli.{program} import main; main()"
+        command = (sys.executable, "-c", code, *self._options, *options)
+        return self._stack.enter_context(started(*command))
+
+
+@pytest.fixture
+def cluster(tmp_path):
     try:
         import distributed
     except ImportError:
         require(False, "Dask: the extra crowdvet[dask]")
-    python, address_file = (sys.executable, "-m"), tmp_path / "scheduler.json"
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    local += ("--scheduler-file", address_file)
-    work = (*python, "distributed.cli.dask_worker", *local, "--no-nanny", "--nthreads", 1)
     with ExitStack() as stack:
-        scheduler, doomed, survivor = (
-            stack.enter_context(started(*command))
-            for command in [(*python, "distributed.cli.dask_scheduler", *local, "--port", 0)]
-            + [work] * 2
-        )
-        wait_until(address_file.exists, scheduler)
-        with distributed.Client(scheduler_file=str(address_file), set_as_default=False) as client:
-            wait_until(lambda: len(client.nthreads()) == 2, doomed, survivor)
-            options = (*LONG, "--seed", 1, "--scheduler", client.scheduler.address)
-            sweeper = stack.enter_context(started(*CROWDVET, "sweep", *options, "--out", "r.json"))
-            wait_until(lambda: points_in(tmp_path / "r.json.journal") >= 2, sweeper)
-            assert all(client.processing().values())  # Both workers are in the middle of a point.
-        doomed.send_signal(signal.SIGKILL)
-        assert sweeper.wait(200) == 0
+        yield Cluster(stack, tmp_path / "scheduler.json", distributed)
+
+
+def last_line_of(sweeper):
+    output = sweeper.communicate(timeout=100)[1].decode()
+    assert "Traceback" not in output
+    return output.splitlines()[-1]
+
+
+def test_a_dask_cluster_gives_the_same_rows_although_a_worker_is_killed(tmp_path, cluster):
+    doomed, survivor = cluster.worker(), cluster.worker()
+    with cluster.connect() as client:
+        wait_until(lambda: len(client.nthreads()) == 2, doomed, survivor)
+        sweeper = cluster.sweeper(*LONG, "--seed", 1, "--out", "r.json")
+        wait_until(lambda: points_in(tmp_path / "r.json.journal") >= 2, sweeper)
+        assert all(client.processing().values())  # Both workers are in the middle of a point.
+    doomed.send_signal(signal.SIGKILL)
+    assert sweeper.wait(200) == 0
     assert json.loads((tmp_path / "r.json").read_text())["rows"] == rows_of(*LONG, "--seed", 1)
+
+
+def test_a_worker_without_crowdvet_is_named(cluster):
+    cluster.worker(has_crowdvet=False)
+    sweeper = cluster.sweeper("--vary", "window=5,6")
+    assert re.search(r"worker at tcp://127.0.0.1:\d+ cannot load crowdvet", last_line_of(sweeper))
+    assert sweeper.returncode == 2
+
+
+def test_a_sweep_ends_when_its_scheduler_dies_and_keeps_its_points(tmp_path, cluster):
+    worker = cluster.worker()
+    sweeper = cluster.sweeper(*LONG, "--out", "r.json")
+    wait_until(lambda: points_in(tmp_path / "r.json.journal") >= 3, sweeper, worker)
+    cluster.scheduler.kill()
+    assert "lost the Dask scheduler" in last_line_of(sweeper)
+    assert sweeper.returncode == 1
+    assert "resuming" in sweep(*LONG, "--out", "r.json").stderr
 
 
 def test_a_scheduler_that_is_not_there_gets_one_line(monkeypatch):
