@@ -18,7 +18,7 @@ import psutil
 from benchmarks.bare_fleet import bare_rate
 from crowdvet.world.attacks import WIRE_ATTACKS
 from tests.support.command import CROWDVET, crowdvet_json
-from tests.support.processes import Mosquitto, Parts, Service, Up
+from tests.support.processes import Mosquitto, SecuredFleet, Service, Up
 from tests.support.waiting import until
 
 
@@ -32,7 +32,7 @@ def mebibytes(pid):
 
 
 def speed(folder, options):
-    """Each round stands between two runs of the bare fleet, since a machine's pace drifts."""
+    """The bare fleet runs before and after each round, since a machine's speed drifts."""
     print("robots  liars  steps  bare/s  DCV/s  ratio (least, most)  right  missed deadlines")
     with Mosquitto(folder) as broker:
         for robots, share in itertools.product(options.robots, options.liars):
@@ -104,14 +104,14 @@ def attacks(folder, options):
 def under_attack(folder, attack, count):
     """Steps a second, right rounds, drops a second, and the most that a process grew."""
     scenario = ["--legitimate", 12, "--malicious", 4, "--window", 150, "--seed", 1]
-    with Parts(folder, *scenario, "--rate", 0) as parts:
-        agents = [parts.agent(role) for role in [None] * 12 + [attack] * 4]
-        services = [service.start() for service in (parts.broker, parts.coordinator, *agents)]
+    with SecuredFleet(folder, *scenario, "--rate", 0) as fleet:
+        agents = [fleet.agent(role) for role in [None] * 12 + [attack] * 4]
+        services = [service.start() for service in (fleet.broker, fleet.coordinator, *agents)]
         rounds, sizes = [], []
         for number in range(count):
-            rounds.append(slowly_until_round(parts.rest, number))
+            rounds.append(slowly_until_round(fleet.rest, number))
             sizes.append([mebibytes(service.process.pid) for service in services])
-        drops = sum(row["count"] for row in parts.rest.get("/drops"))
+        drops = sum(row["count"] for row in fleet.rest.get("/drops"))
     assert all(len(result["robots"]) == 16 for result in rounds)
     steps, seconds, right = (
         sum(result[field] for result in rounds) for field in ("steps", "seconds", "correct")

@@ -114,7 +114,7 @@ def variants(options):
 
         return mock.patch.multiple(kernel, LOG_WEAK_OPINION_BAR=math.log(odds), quorum=quorum)
 
-    def bet_all(value, epsilon):
+    def max_factors(value, epsilon):
         return math.log(value / (0.5 - epsilon)), math.log((1 - value) / (0.5 - epsilon))
 
     def only_real_pairs(robots, delta):
@@ -128,7 +128,11 @@ def variants(options):
         ),
         ("bar L N^2 / delta", mock.patch.object(kernel, "log_bar", only_real_pairs), "bernoulli"),
         ("as it is", nullcontext(), "uniform"),
-        ("largest valid bet", mock.patch.object(kernel, "log_factors", bet_all), "uniform"),
+        (
+            "largest bet",
+            mock.patch.object(kernel, "log_factors", max_factors),
+            "uniform",
+        ),
     ]
     row("", "sensor", "8 robots", "32 robots", "128 robots")
     for name, design, sensor in designs:

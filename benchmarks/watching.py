@@ -1,9 +1,9 @@
 """What watching costs a fleet: its step rate watched, over its rate unwatched.
 
-    python -m benchmarks.watching [--robots 12] [--map grid:3x3] [--rate 0] [--spells 12]
+    python -m benchmarks.watching [--robots 12] [--map grid:3x3] [--rate 0] [--intervals 12]
 
-One fleet runs throughout, in the reading phase of one long round. Spells with a watcher take turns
-with spells without, and each is compared with the mean of the two beside it. The watchers:
+One fleet runs throughout, in the reading phase of one long round. Intervals with and without a
+watcher take turns, and each is compared with the mean of the two beside it. The watchers:
 
     stream    one reader of the dashboard's stream, which is all that a page elsewhere costs
     streams   as many readers as the coordinator allows
@@ -30,7 +30,7 @@ from playwright.sync_api import sync_playwright
 
 from crowdvet_coordinator.api.events import SUBSCRIBERS_MAX
 from tests.support.needs import program
-from tests.support.processes import Parts
+from tests.support.processes import SecuredFleet
 from tests.support.waiting import until
 
 ROBOTS_PER_PROCESS = 32
@@ -41,16 +41,19 @@ SETTLE_S = 1.0
 def fleet_of(robots, site_map, rate):
     malicious = robots // 3
     team = ["--legitimate", robots - malicious, "--malicious", malicious, "--map", site_map]
-    pace = ["--window", 10_000_000, "--seed", 1, "--rate", rate, "--deadline", 30]
-    with tempfile.TemporaryDirectory() as folder, Parts(Path(folder), *team, *pace) as parts:
-        parts.broker.start()
-        parts.coordinator.start()
-        until(lambda: parts.rest.get("/healthz"), "the API")
+    timing = ["--window", 10_000_000, "--seed", 1, "--rate", rate, "--deadline", 30]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        SecuredFleet(Path(folder), *team, *timing) as fleet,
+    ):
+        fleet.broker.start()
+        fleet.coordinator.start()
+        until(lambda: fleet.rest.get("/healthz"), "the API")
         for attack, count in ((None, robots - malicious), ("liar", malicious)):
             for first in range(0, count, ROBOTS_PER_PROCESS):
-                parts.agent(attack, min(ROBOTS_PER_PROCESS, count - first)).start().id()
-        parts.rest.until_status(lambda status: status["step"] > 10, "the first steps")
-        yield parts
+                fleet.agent(attack, min(ROBOTS_PER_PROCESS, count - first)).start().id()
+        fleet.rest.until_status(lambda status: status["step"] > 10, "the first steps")
+        yield fleet
 
 
 @contextmanager
@@ -90,31 +93,31 @@ def cpu_seconds(processes):
     return total
 
 
-def spell(parts, seconds):
+def measure_interval(fleet, seconds):
     """Steps a second, the fleet's CPU seconds a step, and the browser's CPU seconds a second."""
-    services = (parts.broker, parts.coordinator, *parts.agents)
+    services = (fleet.broker, fleet.coordinator, *fleet.agents)
     processes = [psutil.Process(service.process.pid) for service in services]
 
     time.sleep(SETTLE_S)
     browser = [p for p in psutil.Process().children(recursive=True) if "chrom" in p.name()]
 
     def reading():
-        step = parts.rest.get("/status")["step"]
+        step = fleet.rest.get("/status")["step"]
         return step, time.monotonic(), cpu_seconds(processes), cpu_seconds(browser)
 
     before = reading()
     time.sleep(seconds)
-    parts.rest.until_status(lambda status: status["step"] > before[0], "a step")
+    fleet.rest.until_status(lambda status: status["step"] > before[0], "a step")
     steps, wall_s, fleet_s, browser_s = map(operator.sub, reading(), before)
     return steps / wall_s, fleet_s / steps, browser_s / wall_s
 
 
-def compare(parts, watcher, spells, seconds):
-    unwatched, ratios = [spell(parts, seconds)[:2]], []
-    for _ in range(spells):
+def compare(fleet, watcher, intervals, seconds):
+    unwatched, ratios = [measure_interval(fleet, seconds)[:2]], []
+    for _ in range(intervals):
         with watcher():
-            *watched, cores = spell(parts, seconds)
-        unwatched.append(spell(parts, seconds)[:2])
+            *watched, cores = measure_interval(fleet, seconds)
+        unwatched.append(measure_interval(fleet, seconds)[:2])
         beside = zip(watched, *unwatched[-2:], strict=True)
         ratios.append([*(2 * w / (a + b) for w, a, b in beside), cores])
     rates, costs, browser = zip(*ratios, strict=True)
@@ -129,7 +132,7 @@ def main():
     parser.add_argument("--robots", type=int, default=12)
     parser.add_argument("--map", default="grid:3x3")
     parser.add_argument("--rate", type=float, default=0, help="steps a second; 0 is unpaced")
-    parser.add_argument("--spells", type=int, default=12)
+    parser.add_argument("--intervals", type=int, default=12)
     parser.add_argument("--seconds", type=float, default=3)
     parser.add_argument("--watchers", nargs="+", default=["stream", "streams", "page", "reasons"])
     options = parser.parse_args()
@@ -137,16 +140,16 @@ def main():
         # Chromium is busy for some seconds after it starts, so it goes first.
         browser = playwright.chromium.launch(executable_path=program("chromium"))
         page = browser.new_page(viewport={"width": 1440, "height": 860})
-        parts = stack.enter_context(fleet_of(options.robots, options.map, options.rate))
+        fleet = stack.enter_context(fleet_of(options.robots, options.map, options.rate))
         watchers = {
-            "stream": partial(readers, parts.rest.port, 1),
-            "streams": partial(readers, parts.rest.port, SUBSCRIBERS_MAX),
-            "page": partial(shown, page, parts.rest.url, reasons=False),
-            "reasons": partial(shown, page, parts.rest.url, reasons=True),
+            "stream": partial(readers, fleet.rest.port, 1),
+            "streams": partial(readers, fleet.rest.port, SUBSCRIBERS_MAX),
+            "page": partial(shown, page, fleet.rest.url, reasons=False),
+            "reasons": partial(shown, page, fleet.rest.url, reasons=True),
         }
         print("watcher  unwatched steps/s  rate  quartiles     CPU   browser")
         for name in options.watchers:
-            row = compare(parts, watchers[name], options.spells, options.seconds)
+            row = compare(fleet, watchers[name], options.intervals, options.seconds)
             print(f"{name:7}  {row}", flush=True)
 
 

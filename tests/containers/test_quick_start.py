@@ -5,7 +5,7 @@ from tests.containers.compose import ON_THE_ENGINE, Compose, assert_right, inspe
 pytestmark = ON_THE_ENGINE
 
 
-def lives(containers):
+def ids_and_start_times(containers):
     return [(found["Id"], found["State"]["StartedAt"]) for found in map(inspect, containers)]
 
 
@@ -17,7 +17,7 @@ def test_injected_containers_are_found_out_and_nothing_restarts(project):
         assert_right(first)
         containers = fleet.containers()
         assert len(containers) == 14
-        before = lives(containers)
+        before = ids_and_start_times(containers)
 
         fleet("up", "-d", "--scale", "malicious=8")
         newcomers = {*fleet.containers(), fleet.inject("--attack", "liar")} - {*containers}
@@ -29,4 +29,4 @@ def test_injected_containers_are_found_out_and_nothing_restarts(project):
         assert_right(result)
         robots = fleet.rest.robots()
         assert {(robots[r]["trusted_by"], robots[r]["distrusted_by"]) for r in injected} == {(0, 8)}
-        assert lives(containers) == before
+        assert ids_and_start_times(containers) == before

@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.needs import program
-from tests.support.waiting import PATIENCE_S
+from tests.support.waiting import TIMEOUT_S
 
 pytest.register_assert_rewrite("tests.dashboard.viewer")
 
@@ -13,7 +13,7 @@ from tests.dashboard.viewer import Viewer  # noqa: E402
 @pytest.fixture(scope="module")
 def browser():
     chromium = program("chromium", "chromium-browser", "google-chrome")
-    expect.set_options(timeout=1000 * PATIENCE_S / 2)
+    expect.set_options(timeout=1000 * TIMEOUT_S / 2)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
 

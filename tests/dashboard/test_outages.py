@@ -8,23 +8,23 @@ import pytest
 from playwright.sync_api import expect
 
 from crowdvet_coordinator.api.events import SUBSCRIBERS_MAX
-from tests.support.processes import Parts
+from tests.support.processes import SecuredFleet
 from tests.support.waiting import until
 
 SCENARIO = ["--legitimate", 3, "--malicious", 0, "--window", 10_000, "--deadline", 30]
 
 
 @pytest.fixture
-def parts(tmp_path):
-    with Parts(tmp_path, "--map", "grid:3x3", *SCENARIO, "--rate", 20) as parts:
-        parts.broker.start()
-        parts.coordinator.start()
-        until(lambda: parts.rest.get("/healthz"), "the API")
-        yield parts
+def fleet(tmp_path):
+    with SecuredFleet(tmp_path, "--map", "grid:3x3", *SCENARIO, "--rate", 20) as fleet:
+        fleet.broker.start()
+        fleet.coordinator.start()
+        until(lambda: fleet.rest.get("/healthz"), "the API")
+        yield fleet
 
 
-def test_the_page_outlasts_a_restart_with_another_map(parts, visit):
-    viewer = visit(parts.rest.url, parts.token)
+def test_the_page_outlasts_a_restart_with_another_map(fleet, visit):
+    viewer = visit(fleet.rest.url, fleet.token)
     viewer.sees("#phase", "Waiting for robots")
     viewer.sees("#map-readout", "No robot has enrolled yet")
     viewer.sees("#history", "No round has finished")
@@ -34,21 +34,21 @@ def test_the_page_outlasts_a_restart_with_another_map(parts, visit):
     viewer["#attack"].select_option("sybil")
     expect(viewer["#command"]).to_have_text("docker compose run -d malicious --attack sybil")
 
-    parts.agent(identities=3).start()
+    fleet.agent(identities=3).start()
     viewer.sees("#phase", "Round 1: taking readings")
     viewer.sees("#map-about", "3 robots, 9 sites")
     viewer["#roster button"].first.click()
     viewer.sees("#reasons", "of round 1")
 
     viewer.excused.append("net::ERR_")
-    parts.coordinator.kill()
+    fleet.coordinator.kill()
     viewer.sees("#connection", "Stale")
     viewer.sees("#stale", "This is the fleet as it was at")
     expect(viewer.button("Pause")).to_be_disabled()
 
-    command = parts.coordinator.command
+    command = fleet.coordinator.command
     command[command.index("grid:3x3")] = "ring:40"
-    parts.coordinator.start()
+    fleet.coordinator.start()
     viewer.sees("#phase", "Round 2: taking readings")
     viewer.sees("#map-about", "3 robots, 40 sites")
     viewer.sees("#reasons", "of round 2")
@@ -62,17 +62,17 @@ def test_the_page_outlasts_a_restart_with_another_map(parts, visit):
     viewer.sees("#matrix-readout", "No verdicts: the coordinator stopped")
 
 
-def test_the_page_says_when_it_is_turned_away_or_hears_nothing(parts, visit):
-    with httpx.Client(base_url=parts.rest.url, trust_env=False, timeout=60) as client:
+def test_the_page_says_when_it_is_turned_away_or_hears_nothing(fleet, visit):
+    with httpx.Client(base_url=fleet.rest.url, trust_env=False, timeout=60) as client:
         with ExitStack() as others:
             for _ in range(SUBSCRIBERS_MAX):
                 others.enter_context(client.stream("GET", "/events")).raise_for_status()
-            viewer = visit(parts.rest.url)
+            viewer = visit(fleet.rest.url)
             viewer.excused.append("status of 429")
             viewer.sees("#stale", f"Nothing to show yet: past the limit of {SUBSCRIBERS_MAX}")
         viewer.sees("#connection", "Live")
 
-    parts.coordinator.freeze()
+    fleet.coordinator.freeze()
     viewer.sees("#stale", "the coordinator has gone quiet")
-    parts.coordinator.thaw()
+    fleet.coordinator.thaw()
     viewer.sees("#connection", "Live")

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.viewer import VERBS, hold_at
-from tests.support.processes import Parts
+from tests.support.processes import SecuredFleet
 from tests.support.waiting import until
 
 WINDOW = 6
@@ -15,15 +15,15 @@ TEAM = ["--legitimate", 5, "--malicious", 3, "--map", "line:2", "--epsilon", 0.1
 def fleet(tmp_path_factory):
     """Paused at the end of a round that has every kind of cell."""
     scenario = [*TEAM, "--window", WINDOW, "--seed", 1, "--deadline", 30, "--rate", 0]
-    with Parts(tmp_path_factory.mktemp("reasons"), *scenario) as parts:
-        parts.broker.start()
-        parts.coordinator.start()
-        parts.agent(identities=5).start()
-        parts.agent("liar", identities=2).start()
-        parts.agent("insider").start()
-        parts.rest.until_round(lambda result: result["round"] > 22 and result["disguised"])
-        hold_at(parts.rest, parts.token, lambda status: has_everything(parts.rest, status))
-        yield parts
+    with SecuredFleet(tmp_path_factory.mktemp("reasons"), *scenario) as fleet:
+        fleet.broker.start()
+        fleet.coordinator.start()
+        fleet.agent(identities=5).start()
+        fleet.agent("liar", identities=2).start()
+        fleet.agent("insider").start()
+        fleet.rest.until_round(lambda result: result["round"] > 22 and result["disguised"])
+        hold_at(fleet.rest, fleet.token, lambda status: has_everything(fleet.rest, status))
+        yield fleet
 
 
 def has_everything(rest, status):
@@ -35,9 +35,9 @@ def has_everything(rest, status):
 
 def accounts(rest, result):
     return {
-        (observer, grounds["subject"]): grounds
+        (observer, evidence["subject"]): evidence
         for observer in result["vectors"]
-        for grounds in rest.get(f"/robots/{observer}/trust")["subjects"]
+        for evidence in rest.get(f"/robots/{observer}/trust")["subjects"]
     }
 
 
@@ -80,8 +80,8 @@ def test_the_matrix_marks_what_the_vote_overturned_and_what_is_wrong(fleet, view
 
 def test_before_the_vote_the_matrix_holds_the_interim_vectors(fleet, viewer, result):
     interim = dict.fromkeys(result["vectors"], "")
-    for (observer, _), grounds in accounts(fleet.rest, result).items():
-        interim[observer] += "1" if grounds["interim"] == "trusted" else "0"
+    for (observer, _), evidence in accounts(fleet.rest, result).items():
+        interim[observer] += "1" if evidence["interim"] == "trusted" else "0"
     viewer.button("Before the vote").click()
     cells = viewer.assert_matrix_is(result | {"vectors": interim})
     assert not any(cell.framed for cell in cells.values())
@@ -93,29 +93,29 @@ def test_a_cell_gives_the_readings_and_who_said_what(fleet, viewer, result):
     observer, subject = next((o, s) for o, s, _ in walk if (o, s) in changed)
     viewer.page.keyboard.press("Enter")
 
-    grounds = accounts(fleet.rest, result)[observer, subject]
+    evidence = accounts(fleet.rest, result)[observer, subject]
     verb = VERBS[result["vectors"][observer][result["robots"].index(subject)]]
     viewer.sees("#reasons-title", f"Why {observer} {verb} {subject}")
     viewer.sees("#reasons", "The vote overturns its readings")
-    viewer.sees("#reasons", f"{grounds['readings'] or 'No'} reading")
-    for word, voters in grounds["votes"].items():
+    viewer.sees("#reasons", f"{evidence['readings'] or 'No'} reading")
+    for word, voters in evidence["votes"].items():
         expect(viewer[f"#said-{word} button"]).to_have_text(voters)
 
 
-def test_a_robot_gives_each_observers_grounds(fleet, viewer, result):
+def test_a_robot_gives_each_observers_evidence(fleet, viewer, result):
     subject = next(iter(result["attacks"]))
     viewer.robot(subject).click()
     viewer.sees("#reasons", f"As of the end of round {result['round']}")
     everything = accounts(fleet.rest, result)
     for observer in result["vectors"]:
-        grounds = everything[observer, subject]
-        mean = "–" if grounds["mean"] is None else f"{grounds['mean']:.2f}"
-        votes = "{} ✓ {} ✕".format(*map(len, grounds["votes"].values()))
+        evidence = everything[observer, subject]
+        mean = "–" if evidence["mean"] is None else f"{evidence['mean']:.2f}"
+        votes = "{} ✓ {} ✕".format(*map(len, evidence["votes"].values()))
         row = viewer[f"#reasons tr[data-key={observer}]"]
         expect(row.locator("td")).to_have_text(
-            [observer, str(grounds["readings"]), mean, votes, ""]
+            [observer, str(evidence["readings"]), mean, votes, ""]
         )
-        expect(row.get_by_role("img")).to_have_accessible_name(grounds["final"])
+        expect(row.get_by_role("img")).to_have_accessible_name(evidence["final"])
     row.get_by_role("button").click()
     viewer.sees("#reasons-title", f"Why {observer}")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from playwright.sync_api import Error, expect
 
-from tests.support.waiting import PATIENCE_S
+from tests.support.waiting import TIMEOUT_S
 
 VERBS = {"1": "trusts", "0": "distrusts", "?": "is undecided on"}
 FILLS = {"1": "trusted-soft", "0": "distrusted", "?": "blank"}
@@ -70,7 +70,7 @@ class Viewer:
     def __init__(self, browser, url, **options):
         options.setdefault("viewport", {"width": 1440, "height": 860})
         self.page = browser.new_context(**options).new_page()
-        self.page.set_default_timeout(1000 * PATIENCE_S / 2)
+        self.page.set_default_timeout(1000 * TIMEOUT_S / 2)
         self.excused = [NETWORK_CHANGED]
         """What the browser itself logs of a request that the test means to fail."""
         self.requests = []

@@ -11,30 +11,30 @@ import pytest
 
 from crowdvet_coordinator.api.events import SUBSCRIBERS_MAX
 from tests.support.command import clean_environment
-from tests.support.processes import Parts
+from tests.support.processes import SecuredFleet
 from tests.support.waiting import until
 
 SCENARIO = ["--map", "line:2", "--epsilon", 0.5, "--window", 30, "--deadline", 30, "--seed", 1]
 
 
 @pytest.fixture(scope="module")
-def parts(tmp_path_factory):
+def fleet(tmp_path_factory):
     team = ["--legitimate", 3, "--malicious", 1, "--rate", 100]
-    with Parts(tmp_path_factory.mktemp("api"), *SCENARIO, *team) as parts:
-        agents = [parts.agent(identities=3), parts.agent("liar")]
-        for service in (parts.broker, parts.coordinator, *agents):
+    with SecuredFleet(tmp_path_factory.mktemp("api"), *SCENARIO, *team) as fleet:
+        agents = [fleet.agent(identities=3), fleet.agent("liar")]
+        for service in (fleet.broker, fleet.coordinator, *agents):
             service.start()
-        parts.rest.until_round(after=2)
-        parts.legitimate, parts.liar = (agent.id() for agent in agents)
-        yield parts
-        assert "Traceback" not in parts.coordinator.output
+        fleet.rest.until_round(after=2)
+        fleet.legitimate, fleet.liar = (agent.id() for agent in agents)
+        yield fleet
+        assert "Traceback" not in fleet.coordinator.output
 
 
 @pytest.fixture
-def rest(parts):
-    yield parts.rest
-    parts.rest.post("/control/rate", parts.token, {"rate": 100})
-    parts.rest.post("/control/resume", parts.token)
+def rest(fleet):
+    yield fleet.rest
+    fleet.rest.post("/control/rate", fleet.token, {"rate": 100})
+    fleet.rest.post("/control/resume", fleet.token)
 
 
 def test_status_has_the_last_round_without_its_vectors(rest):
@@ -45,9 +45,9 @@ def test_status_has_the_last_round_without_its_vectors(rest):
     assert status["last_round"] == whole
 
 
-def test_trust_gives_the_readings_and_votes_behind_each_verdict(parts, rest):
-    trust = rest.get(f"/robots/{parts.legitimate}/trust")
-    on_liar = next(row for row in trust["subjects"] if row["subject"] == parts.liar)
+def test_trust_gives_the_readings_and_votes_behind_each_verdict(fleet, rest):
+    trust = rest.get(f"/robots/{fleet.legitimate}/trust")
+    on_liar = next(row for row in trust["subjects"] if row["subject"] == fleet.liar)
     assert trust["finished"]
     assert on_liar["readings"] > 0
     assert (on_liar["mean"], on_liar["interim"], on_liar["final"]) == (
@@ -56,26 +56,26 @@ def test_trust_gives_the_readings_and_votes_behind_each_verdict(parts, rest):
         "distrusted",
     )
     assert (on_liar["basis"], len(on_liar["votes"]["distrust"])) == ("vote", 3)
-    assert rest.get(f"/robots/{parts.liar}/trust")["subjects"] == []
+    assert rest.get(f"/robots/{fleet.liar}/trust")["subjects"] == []
 
 
-def test_pause_step_and_resume(parts, rest):
+def test_pause_step_and_resume(fleet, rest):
     def paused_early():
-        rest.post("/control/resume", parts.token)
-        status = rest.post("/control/pause", parts.token).json()
+        rest.post("/control/resume", fleet.token)
+        status = rest.post("/control/pause", fleet.token).json()
         return status["phase"] and 0 < status["step"] < 50 and status
 
     paused = until(paused_early, "a pause within a round")
     assert paused["state"] == "paused"
-    stepped = [rest.post("/control/step", parts.token).json()["step"] for _ in range(3)]
+    stepped = [rest.post("/control/step", fleet.token).json()["step"] for _ in range(3)]
     assert stepped == [paused["step"] + n for n in (1, 2, 3)]
-    asked = rest.get(f"/robots/{parts.legitimate}/trust?round=current")
+    asked = rest.get(f"/robots/{fleet.legitimate}/trust?round=current")
     assert (asked["round"], asked["finished"]) == (paused["round"], False)
     sites = rest.get("/sites")["sites"]
     where = {robot: site["id"] for site in sites for robot in site["robots"]}
     assert where == {robot["id"]: robot["site"] for robot in rest.get("/robots")}
     assert rest.get("/status")["step"] == stepped[-1]
-    rest.post("/control/resume", parts.token)
+    rest.post("/control/resume", fleet.token)
     assert rest.until_round(after=paused["round"] - 1)["correct"]
 
 
@@ -100,9 +100,9 @@ def test_changing_anything_needs_the_token(rest, path):
     assert (rest.get("/status")["rate"], rest.get("/status")["state"] != "paused") == (100, True)
 
 
-def test_the_api_never_imports_an_attack_and_names_the_compose_command(parts, rest):
-    assert rest.post("/injections", parts.token, {"attack": "os:system"}).status_code == 422
-    refused = rest.post("/injections", parts.token, {"attack": "shy"})
+def test_the_api_never_imports_an_attack_and_names_the_compose_command(fleet, rest):
+    assert rest.post("/injections", fleet.token, {"attack": "os:system"}).status_code == 422
+    refused = rest.post("/injections", fleet.token, {"attack": "shy"})
     assert refused.status_code == 409
     assert "docker compose run -d malicious --attack shy" in refused.json()["detail"]
 
@@ -162,11 +162,11 @@ def test_the_examples_in_the_docs_fit_their_schemas(rest):
         jsonschema.validate(schema["examples"][0], schema | {"components": components})
 
 
-def test_schemathesis_finds_no_crash(parts, rest, tmp_path):
+def test_schemathesis_finds_no_crash(fleet, rest, tmp_path):
     checks = "not_a_server_error,status_code_conformance,response_schema_conformance"
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{rest.url}/openapi.json"]
     command += ["--checks", checks, "--exclude-path", "/events", "--seed", "1"]
-    command += ["--max-examples", "25", "--header", f"Authorization: Bearer {parts.token}"]
+    command += ["--max-examples", "25", "--header", f"Authorization: Bearer {fleet.token}"]
     result = subprocess.run(
         command, capture_output=True, text=True, cwd=tmp_path, env=clean_environment(NO_PROXY="*")
     )

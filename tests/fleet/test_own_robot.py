@@ -16,14 +16,14 @@ from paho.mqtt import publish
 
 from tests.support.command import CROWDVET, crowdvet_json
 from tests.support.needs import ROOT
-from tests.support.processes import Mosquitto, Parts, Service
+from tests.support.processes import Mosquitto, SecuredFleet, Service
 from tests.support.waiting import until
 
 EXAMPLE = ROOT / "examples" / "own_robot.py"
 VECTORS = json.loads((ROOT / "docs" / "schemas" / "test-vectors.json").read_text())
 KEY = Ed25519PrivateKey.from_private_bytes(bytes.fromhex(VECTORS["private_key"]))
 REPORT = json.loads(VECTORS["report"]["envelope"].partition("\n")[2])
-UNHURRIED = ["--deadline", 30, "--rate", 0]
+LONG_DEADLINE = ["--deadline", 30, "--rate", 0]
 FLEET = ["--map", "line:2", "--seed", 1]
 EASY = [*FLEET, "--epsilon", 0.4, "--window", 40, "--legitimate", 3, "--malicious", 2]
 HARD = [*FLEET, "--epsilon", 0.1, "--window", 6, "--legitimate", 5, "--malicious", 3]
@@ -37,9 +37,9 @@ def example():
     return module
 
 
-def own_robot(parts, secret="fleet/fleet.secret"):
-    command = [sys.executable, EXAMPLE, parts.rest.url, parts.keys / secret]
-    robot = Service(command, parts.folder / f"own-{len(parts.agents)}.log")
+def own_robot(fleet, secret="fleet/fleet.secret"):
+    command = [sys.executable, EXAMPLE, fleet.rest.url, fleet.keys / secret]
+    robot = Service(command, fleet.folder / f"own-{len(fleet.agents)}.log")
 
     def announced():
         found = re.search(r"online as (r\d+) in run (\w+)\n", robot.output)
@@ -48,22 +48,22 @@ def own_robot(parts, secret="fleet/fleet.secret"):
 
     robot.id = lambda: until(announced, "the example to be online")[1]
     robot.run = lambda: until(announced, "the example to be online")[2]
-    parts.agents.append(robot)
+    fleet.agents.append(robot)
     return robot
 
 
-def own_intruder(parts):
-    return own_robot(parts, "intruder/intruder.secret")
+def own_intruder(fleet):
+    return own_robot(fleet, "intruder/intruder.secret")
 
 
-def start_coordinator(parts):
-    parts.coordinator.start()
-    until(lambda: parts.rest.get("/healthz"), "the API")
+def start_coordinator(fleet):
+    fleet.coordinator.start()
+    until(lambda: fleet.rest.get("/healthz"), "the API")
 
 
-def first_round(parts):
-    until(lambda: parts.rest.request("GET", "/rounds/1").is_success, "round 1")
-    result = parts.rest.get("/rounds/1")
+def first_round(fleet):
+    until(lambda: fleet.rest.request("GET", "/rounds/1").is_success, "round 1")
+    result = fleet.rest.get("/rounds/1")
     assert (result["missing"], result["missed_deadlines"]) == ([], {})
     assert (result["missed_reports"], result["cut_short"]) == (0, None)
     return result
@@ -141,26 +141,26 @@ def test_it_holds_one_sound_report_from_a_sender_and_no_junk(example):
 def test_with_a_short_window_it_errs_exactly_as_the_simulation_does(tmp_path):
     voted, alone = (simulated(*HARD, "--protocol", p) for p in ("dcv", "individual"))
     assert not voted["correct"]
-    with Parts(tmp_path, *HARD, "--protocol", "dcv", *UNHURRIED) as parts:
-        parts.broker.start()
-        start_coordinator(parts)
-        parts.agent(identities=2).start()
-        parts.agent("liar").start()
-        until(lambda: len(parts.rest.robots()) == 3, "the built-in robots")
-        members = [own_robot(parts).start() for _ in range(3)]
-        for intruder in [own_intruder(parts).start() for _ in range(2)]:
+    with SecuredFleet(tmp_path, *HARD, "--protocol", "dcv", *LONG_DEADLINE) as fleet:
+        fleet.broker.start()
+        start_coordinator(fleet)
+        fleet.agent(identities=2).start()
+        fleet.agent("liar").start()
+        until(lambda: len(fleet.rest.robots()) == 3, "the built-in robots")
+        members = [own_robot(fleet).start() for _ in range(3)]
+        for intruder in [own_intruder(fleet).start() for _ in range(2)]:
             assert intruder.id() in voted["attacks"]
         ours = [member.id() for member in members]  # Ours come last, so always the same ids.
         assert any(voted["vectors"][r] != alone["vectors"][r] for r in ours), "votes must matter"
-        assert first_round(parts)["vectors"] == voted["vectors"]
+        assert first_round(fleet)["vectors"] == voted["vectors"]
 
 
 def test_it_ends_with_one_line_on_sequential(tmp_path):
     scenario = [*FLEET, "--protocol", "sequential", "--legitimate", 2, "--malicious", 0]
-    with Parts(tmp_path, *scenario) as parts:
-        parts.broker.start()
-        start_coordinator(parts)
-        robots = [own_robot(parts).start() for _ in range(2)]
+    with SecuredFleet(tmp_path, *scenario) as fleet:
+        fleet.broker.start()
+        start_coordinator(fleet)
+        robots = [own_robot(fleet).start() for _ in range(2)]
         until(lambda: not any(robot.alive for robot in robots), "the examples to end")
         for robot in robots:
             assert robot.process.returncode == 1
@@ -168,15 +168,15 @@ def test_it_ends_with_one_line_on_sequential(tmp_path):
 
 
 def test_on_a_plain_broker_it_plays_both_roles_outlives_junk_and_ends_out_of_touch(tmp_path):
-    with Parts(tmp_path, *EASY) as parts, Mosquitto(tmp_path / "plain") as broker:
-        arguments = ["--port", parts.rest.port, "--state", parts.state, "--broker", broker.url]
-        arguments += ["--keys", parts.keys / "coordinator", *EASY, *UNHURRIED]
-        parts.coordinator = Service([*CROWDVET, "coordinator", *arguments], tmp_path / "log")
-        start_coordinator(parts)
-        member, intruder = own_robot(parts).start(), own_intruder(parts).start()
-        parts.agent(identities=2).start()
-        parts.agent("liar").start()
-        result = first_round(parts)
+    with SecuredFleet(tmp_path, *EASY) as fleet, Mosquitto(tmp_path / "plain") as broker:
+        arguments = ["--port", fleet.rest.port, "--state", fleet.state, "--broker", broker.url]
+        arguments += ["--keys", fleet.keys / "coordinator", *EASY, *LONG_DEADLINE]
+        fleet.coordinator = Service([*CROWDVET, "coordinator", *arguments], tmp_path / "log")
+        start_coordinator(fleet)
+        member, intruder = own_robot(fleet).start(), own_intruder(fleet).start()
+        fleet.agent(identities=2).start()
+        fleet.agent("liar").start()
+        result = first_round(fleet)
         truth, robots = result["truth"], result["robots"]
         legitimate = [robot for robot, mark in zip(robots, truth, strict=True) if mark == "1"]
         assert (len(legitimate), len(robots)) == (3, 5)
@@ -184,7 +184,7 @@ def test_on_a_plain_broker_it_plays_both_roles_outlives_junk_and_ends_out_of_tou
         assert intruder.id() in set(robots) - set(legitimate)
         assert result["vectors"] == dict.fromkeys(legitimate, truth)
         assert f"round 1: {truth} for {' '.join(robots)}\n" in member.output
-        assert parts.rest.until_round(after=1)["missing"] == []
+        assert fleet.rest.until_round(after=1)["missing"] == []
 
         root, other = f"crowdvet/v1/{member.run()}", min(set(legitimate) - {member.id()})
         topics = [f"inbox/{member.id()}", f"site/0/{other}", f"site/1/{other}", "site/0/x"]

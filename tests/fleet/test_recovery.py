@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import signal
 import sys
+import time
 from datetime import timedelta
 
 import pytest
@@ -11,54 +12,55 @@ import pytest
 from crowdvet.net.broker import parse_fleet_broker
 from crowdvet.net.identity import load_key
 from crowdvet.net.link import probe
+from crowdvet_coordinator.settings import DEFAULT_DEADLINE_S
 from crowdvet_coordinator.storage.keystore import Keystore
 from tests.support.command import refusal
-from tests.support.processes import Parts
+from tests.support.processes import SecuredFleet
 from tests.support.waiting import until
 
 
 @pytest.fixture
-def parts(tmp_path, sure_scenario):
-    with Parts(tmp_path, *sure_scenario, "--legitimate", 3, "--malicious", 1) as parts:
-        parts.agent()
-        parts.agent(identities=2)
-        parts.agent("liar")
-        yield parts
+def fleet(tmp_path, sure_scenario):
+    with SecuredFleet(tmp_path, *sure_scenario, "--legitimate", 3, "--malicious", 1) as fleet:
+        fleet.agent()
+        fleet.agent(identities=2)
+        fleet.agent("liar")
+        yield fleet
 
 
 @pytest.fixture
-def running(parts):
-    for service in (parts.broker, parts.coordinator, *parts.agents):
+def running(fleet):
+    for service in (fleet.broker, fleet.coordinator, *fleet.agents):
         service.start()
-    parts.first = whole_round(parts)
-    parts.during = parts.rest.until_status(
+    fleet.first = whole_round(fleet)
+    fleet.during = fleet.rest.until_status(
         lambda status: status["phase"] == "observe" and 3 < status["step"] < 25, "mid-round"
     )["round"]
-    return parts
+    return fleet
 
 
-def whole_round(parts, after=0):
+def whole_round(fleet, after=0):
     def is_whole(result):
         return result["correct"] and len(result["robots"]) == 4 and not result["missed_deadlines"]
 
-    return parts.rest.until_round(is_whole, after=after)
+    return fleet.rest.until_round(is_whole, after=after)
 
 
 @pytest.mark.parametrize(
     "order", list(itertools.permutations(["broker", "coordinator", "robots"])), ids="-".join
 )
-def test_the_services_start_in_any_order(parts, order):
+def test_the_services_start_in_any_order(fleet, order):
     for name in order:
         if name == "broker":
-            parts.broker.start()
+            fleet.broker.start()
         elif name == "coordinator":
-            parts.coordinator.start()
-            until(lambda: parts.rest.get("/healthz"), "the API")
+            fleet.coordinator.start()
+            until(lambda: fleet.rest.get("/healthz"), "the API")
         else:
-            for agent in parts.agents:
+            for agent in fleet.agents:
                 agent.start()
-            until(lambda: all(agent.output for agent in parts.agents), "their first attempts")
-    assert whole_round(parts)
+            until(lambda: all(agent.output for agent in fleet.agents), "their first attempts")
+    assert whole_round(fleet)
 
 
 def test_a_killed_robot_is_missing_from_its_round_and_comes_back_as_itself(running):
@@ -117,16 +119,37 @@ def test_a_restarted_coordinator_keeps_its_rounds_and_its_robots(running, how):
 
 
 def test_a_frozen_coordinator_blames_nobody(running):
+    """It freezes for longer than the deadline, in a step that still waits for one robot."""
+    robot, rest, steps = running.agents[0], running.rest, []
+
+    def is_waiting():
+        steps.append(rest.get("/status")["step"])
+        return steps[-4:] == [steps[-1]] * 4
+
+    robot.freeze()
+    until(is_waiting, "a step that waits for the robot")
+    running.coordinator.freeze()
+    time.sleep(1.5 * DEFAULT_DEADLINE_S)
+    running.coordinator.thaw()
+    rest.get("/healthz")
+    robot.thaw()
+    result = rest.until_round(after=running.during - 1)
+    assert (result["missed_deadlines"], result["missing"], result["cut_short"]) == ({}, [], None)
+    assert result["correct"]
+
+
+def test_robots_enrol_again_as_themselves_after_a_coordinators_long_freeze(running):
     running.coordinator.freeze()
     until(lambda: "enrolling again" in running.agents[0].output, "the robots to notice")
     running.coordinator.thaw()
     assert whole_round(running, running.during)["robots"] == running.first["robots"]
+    assert {row["reason"] for row in running.rest.get("/drops")} <= {"stale"}
 
 
-def test_a_robot_from_another_fleet_is_refused_and_ends(parts):
-    parts.coordinator.start()
-    (parts.keys / "fleet/fleet.secret").write_text("the secret of another fleet")
-    stranger = parts.agents[0].start()
+def test_a_robot_from_another_fleet_is_refused_and_ends(fleet):
+    fleet.coordinator.start()
+    (fleet.keys / "fleet/fleet.secret").write_text("the secret of another fleet")
+    stranger = fleet.agents[0].start()
     assert stranger.process.wait(120) == 2
     assert "refused this robot" in stranger.output.splitlines()[-1]
 
@@ -146,15 +169,15 @@ def test_a_certificate_is_renewed_by_enrolling_again(running):
     assert asyncio.run(probe(broker)) is None
 
 
-async def test_the_broker_refuses_a_certificate_once_it_has_expired(parts, tmp_path):
-    authority = Keystore(parts.keys / "coordinator").authority
+async def test_the_broker_refuses_a_certificate_once_it_has_expired(fleet, tmp_path):
+    authority = Keystore(fleet.keys / "coordinator").authority
     key, certificate = tmp_path / "robot.key", tmp_path / "robot.crt"
 
     async def fault_with(life):
         certificate.write_bytes(authority.certify_client("r1", load_key(key).public_key(), life))
-        return await probe(parse_fleet_broker(parts.broker.url, authority.pem, certificate, key))
+        return await probe(parse_fleet_broker(fleet.broker.url, authority.pem, certificate, key))
 
-    parts.broker.start()
+    fleet.broker.start()
     assert await fault_with(timedelta(minutes=10)) is None
     assert await fault_with(timedelta(minutes=-10)) is not None
 

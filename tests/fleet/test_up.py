@@ -13,7 +13,7 @@ TEAM = ["--legitimate", 3, "--malicious", 1, "--deadline", 30]
 OWN_ATTACK = """
 from crowdvet import Attack
 
-class Cheerleader(Attack):
+class TrustsEveryone(Attack):
     def report(self, step, sites):
         return "1" * len(sites)
 """
@@ -55,9 +55,9 @@ def test_no_process_outlives_the_launcher_and_the_next_one_goes_on(tmp_path, sur
     (tmp_path / "mine.py").write_text(OWN_ATTACK)
     with Up(tmp_path, *sure_scenario, *TEAM) as up:
         first = up.rest.until_round()
-        inject = ["inject", "--attack", "mine:Cheerleader", "--state", up.state]
+        inject = ["inject", "--attack", "mine:TrustsEveryone", "--state", up.state]
         [guest] = crowdvet_json(*inject, cwd=tmp_path)["robots"]
-        assert up.rest.get(f"/robots/{guest}")["attack"] == "mine:Cheerleader"
+        assert up.rest.get(f"/robots/{guest}")["attack"] == "mine:TrustsEveryone"
         processes = [
             process
             for process in psutil.process_iter(["cmdline"])

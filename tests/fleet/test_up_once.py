@@ -15,8 +15,8 @@ from tests.support.processes import Mosquitto
 from tests.support.waiting import free_port, until
 
 # A busy test machine must not look like a fault.
-PATIENT = ["--deadline", "30"]
-PAIR = ["--legitimate", "2", "--malicious", "1", *PATIENT]
+LONG_DEADLINE = ["--deadline", "30"]
+PAIR = ["--legitimate", "2", "--malicious", "1", *LONG_DEADLINE]
 
 
 @pytest.fixture(params=["embedded", "mosquitto"])
@@ -32,7 +32,7 @@ def test_twelve_processes_find_the_liars_and_leave_nothing_behind(broker, tmp_pa
     options = ["--legitimate", "8", "--malicious", "4", "--window", "300", "--seed", "1"]
     (folder := tmp_path / "here").mkdir()
     with subprocess.Popen(
-        [*CROWDVET, "up", "--once", "--json", *options, *broker, *PATIENT],
+        [*CROWDVET, "up", "--once", "--json", *options, *broker, *LONG_DEADLINE],
         stdout=subprocess.PIPE,
         env=clean_environment(TMPDIR=str(folder)),
         cwd=folder,
@@ -55,7 +55,7 @@ def test_twelve_processes_find_the_liars_and_leave_nothing_behind(broker, tmp_pa
 def test_one_seed_gives_the_same_wrong_vectors_twice_and_offline(broker):
     options = ["--legitimate", "3", "--malicious", "2", "--window", "8", "--seed", "1"]
     first, second = (
-        crowdvet_json("up", "--once", *options, *broker, *PATIENT, exits=[1]) for _ in "12"
+        crowdvet_json("up", "--once", *options, *broker, *LONG_DEADLINE, exits=[1]) for _ in "12"
     )
     assert first["false_trust"] + first["false_distrust"] > 0
     assert timeless(first) == timeless(second)
@@ -82,7 +82,7 @@ def test_it_is_the_simulators_first_trial(options, request):
         4,
     ]
     root = request.config.rootpath
-    live = crowdvet_json("up", "--once", *options, *PATIENT, exits=[0, 1], cwd=root)
+    live = crowdvet_json("up", "--once", *options, *LONG_DEADLINE, exits=[0, 1], cwd=root)
     offline = crowdvet_json("simulate", *options, "--trials", 1, cwd=root)["first"]
     assert timeless(live) == timeless(offline)
 

@@ -9,7 +9,7 @@ from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import load_scenario
 from crowdvet.simulator.stepwise import play_round
 from crowdvet.world.experiment import load_experiment
-from tests.support.processes import Mosquitto, Parts, Up
+from tests.support.processes import Mosquitto, SecuredFleet, Up
 from tests.support.waiting import until
 
 SCENARIO = {"map": "grid:2x2", "epsilon": 0.45, "window": 60, "seed": 1}
@@ -20,27 +20,31 @@ EXPECTED_DROPS = {
     "replayer": {"replayed", "stale"},
     "garbler": {"malformed", "oversized"},
     "flooder": {"flood"},
-    "staller": set(),
 }
 
 
-@pytest.mark.parametrize("attack", EXPECTED_DROPS)
+@pytest.mark.parametrize("attack", [*EXPECTED_DROPS, "staller"])
 def test_the_vectors_stay_right_and_only_the_attackers_are_blamed(tmp_path, attack):
-    with Parts(tmp_path, *OPTIONS, "--attack", attack, "--rate", 0) as parts:
-        agents = [parts.agent(identities=6), parts.agent(identities=6), parts.agent(attack, 4)]
-        for service in (parts.broker, parts.coordinator, *agents):
+    with SecuredFleet(tmp_path, *OPTIONS, "--attack", attack, "--rate", 0) as fleet:
+        agents = [fleet.agent(identities=6), fleet.agent(identities=6), fleet.agent(attack, 4)]
+        for service in (fleet.broker, fleet.coordinator, *agents):
             service.start()
-        rest = parts.rest
+        rest = fleet.rest
         result = rest.until_round(lambda result: len(result["robots"]) == 16)
         assert result["correct"]
         attackers = set(result["attacks"])
-        if attack == "staller":
-            assert attackers <= set(result["missed_deadlines"])
+        assert len(attackers) == 4
 
         def blamed_for():
             return {row["reason"] for row in rest.get("/drops") if row["sender"] in attackers}
 
-        until(lambda: blamed_for() >= EXPECTED_DROPS[attack], "the drops to be counted")
+        if attack == "staller":
+            # Steps stop waiting for it. Its answers are valid, so none counts as an attack.
+            missed = result["missed_deadlines"]
+            assert min(missed.get(robot, 0) for robot in attackers) > result["steps"] / 2
+            assert blamed_for() <= {"stale"}
+        else:
+            until(lambda: blamed_for() >= EXPECTED_DROPS[attack], "the drops to be counted")
         drops = rest.get("/drops")
         forgers = {row["sender"] for row in drops if row["reason"] in ("forged", "malformed")}
         assert forgers <= attackers
@@ -71,17 +75,17 @@ def test_on_an_open_broker_forgeries_get_through_to_the_robots_and_change_nothin
 
 
 async def test_a_second_identity_with_the_same_client_id_evicts_nobody(tmp_path, sure_scenario):
-    with Parts(tmp_path, *sure_scenario) as parts:
-        agents = [parts.agent(), parts.agent("liar")]
-        for service in (parts.broker, parts.coordinator, *agents):
+    with SecuredFleet(tmp_path, *sure_scenario) as fleet:
+        agents = [fleet.agent(), fleet.agent("liar")]
+        for service in (fleet.broker, fleet.coordinator, *agents):
             service.start()
         first, _ = (agent.id() for agent in agents)
-        authority = (parts.keys / "broker/authority.crt").read_text()
+        authority = (fleet.keys / "broker/authority.crt").read_text()
 
         def client(agent):
             agent.kill()
             files = (agent.log.parent / name for name in ("robot.crt", "robot.key"))
-            broker = parse_fleet_broker(parts.broker.url, authority, *files)
+            broker = parse_fleet_broker(fleet.broker.url, authority, *files)
             return aiomqtt.Client(
                 broker.host, broker.port, tls_context=broker.tls, identifier=first
             )

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from tests.net.link_client import PATIENT, Client
+from tests.net.link_client import LONG_TIMEOUTS, Client
 from tests.net.proxy import Proxy
 from tests.support.processes import Mosquitto
 
@@ -17,7 +17,7 @@ def broker(tmp_path):
 async def connect():
     clients = []
 
-    def start(name, port, timing=PATIENT, **options):
+    def start(name, port, timing=LONG_TIMEOUTS, **options):
         clients.append(Client(name, port, timing, **options))
         return clients[-1]
 

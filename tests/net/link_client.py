@@ -7,8 +7,8 @@ from crowdvet.net.broker import Broker
 from crowdvet.net.link import Link, Timing
 from tests.support.waiting import eventually
 
-HASTY = Timing(call_s=1.0, keepalive_s=2, retry_s=0.05)
-PATIENT = Timing(call_s=30, retry_s=0.05)
+SHORT_TIMEOUTS = Timing(call_s=1.0, keepalive_s=2, retry_s=0.05)
+LONG_TIMEOUTS = Timing(call_s=30, retry_s=0.05)
 _marks = itertools.count()
 
 

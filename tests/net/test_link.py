@@ -6,7 +6,7 @@ import aiomqtt
 
 from crowdvet.net.broker import Broker
 from crowdvet.net.link import OUTGOING_MAX, Timing, probe, publish_once
-from tests.net.link_client import HASTY
+from tests.net.link_client import SHORT_TIMEOUTS
 from tests.net.proxy import PUBLISH, SUBACK, SUBSCRIBE
 from tests.support.processes import Mosquitto
 from tests.support.waiting import eventually, free_port
@@ -45,7 +45,7 @@ async def test_it_subscribes_only_when_the_site_changes(broker, proxy, connect):
 async def test_it_notices_a_connection_that_looks_alive_and_delivers_nothing(
     broker, proxy, connect
 ):
-    robot, peer = connect("robot", proxy.port, HASTY), connect("peer", broker.port)
+    robot, peer = connect("robot", proxy.port, SHORT_TIMEOUTS), connect("peer", broker.port)
     await robot.hears_from(robot)
     before = robot.connections
     proxy.stall()

@@ -18,8 +18,13 @@ def require(available, what):
 
 
 def shared(relative):
-    """A file or folder of the public material that lies beside the checkout."""
+    """A file or folder of the public material that lies beside the checkout.
+
+    It is not in the repository, so a CI that does not have it sets WITHOUT_SHARED_DATA.
+    """
     path = ROOT.parent / "shared" / relative
+    if os.environ.get("WITHOUT_SHARED_DATA") and not path.exists():
+        pytest.skip(f"needs ../shared/{relative}")
     require(path.exists(), f"../shared/{relative}")
     return path
 

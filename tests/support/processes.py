@@ -116,7 +116,7 @@ class Up(Service):
         return (self.state / "operator.token").read_text().strip()
 
 
-class Parts:
+class SecuredFleet:
     """A secured broker, a coordinator and robots, each started by the test."""
 
     def __init__(self, folder, *scenario):

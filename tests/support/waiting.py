@@ -2,10 +2,10 @@ import asyncio
 import socket
 import time
 
-PATIENCE_S = 150
+TIMEOUT_S = 150
 
 
-def until(condition, what, seconds=PATIENCE_S):
+def until(condition, what, seconds=TIMEOUT_S):
     """The condition's first true value. An OSError counts as not yet."""
     give_up_at = time.monotonic() + seconds
     while True:
