@@ -4,8 +4,10 @@ BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest -q --dist loadfile
 WARM := $(BIN)/crowdvet simulate --window 10 --trials 1 >/dev/null
+TESTS ?= --ignore tests/dashboard
+FAST_TESTS := tests/protocol tests/world tests/agent tests/test_scenario.py tests/net/test_envelope.py
 
-.PHONY: demo test test-containers test-plain check setup lock
+.PHONY: demo test test-containers test-plain test-fast coverage check setup lock
 
 # Options go in ARGS, as in: make demo ARGS="--protocol sequential"
 demo: $(VENV)/.installed
@@ -22,6 +24,16 @@ test-containers:
 
 test-plain:
 	$(PYTEST) -n 3 -m "not containers" --ignore tests/dashboard
+
+test-fast: $(VENV)/.installed-dev
+	$(PYTEST) -n 2 $(FAST_TESTS)
+
+coverage: $(VENV)/.installed-dev
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -q --dist loadfile -n 2 -m "not containers" $(TESTS)
+	$(BIN)/coverage combine -q
+	$(BIN)/coverage html -q
+	$(BIN)/coverage report
 
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
