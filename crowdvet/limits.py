@@ -32,5 +32,6 @@ TRIALS_MAX = 1_000_000
 REPRODUCTION_TRIALS_MAX = 10_000
 WORKERS_MAX = 256
 ROUND_EVENTS_MAX = 20_000_000_000  # Moves and readings in one simulated round: minutes of work.
+SIMULATED_REPORTS_BYTES_MAX = 2**30  # Under `continuous`, each robot keeps every other's report.
 SWEEP_POINTS_MAX = 10_000
 SWEEP_JOURNAL_BYTES_MAX = 64 * 2**20

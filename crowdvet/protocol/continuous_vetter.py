@@ -162,5 +162,6 @@ CONTINUOUS = register(
             "most delta/N = {bound:.2g}; a robot that is not read often enough stays undecided."
         ),
         readings_to_trust=_fewest_readings,
+        kernel="continuous",
     )
 )

@@ -62,6 +62,8 @@ class RecordedRound:
         self._in_flight: list[tuple[int, int, _Report]] = []
         self._newest: dict[tuple[int, int], int] = {}
         self._unsettled = set(self.vetters)
+        self._step = 0
+        self._met: list[tuple[int, int]] = []
 
     def play(self, contacts: Iterable[Contact]) -> None:
         """Play the whole round. Contacts come in the order of their steps, and only for
@@ -97,26 +99,26 @@ class RecordedRound:
         for vetter in self.vetters.values():
             vetter.end_step()
 
+    def begin_step(self, step: int) -> None:
+        """Bring the verdicts up to the start of `step`, for contacts that depend on them."""
+        if step != self._step and self._protocol.stops_by_itself:
+            self._close_step(self._step, self._met)
+            while self._in_flight and self._in_flight[0][0] < step:
+                self._close_step(self._in_flight[0][0], [])
+            self._step, self._met = step, []
+
     def _play_steps(self, contacts: Iterable[Contact]) -> None:
         robots, at_work = self._robots, self._at_work
-        current = 0
-        met: list[tuple[int, int]] = []
         for step, observer, subject, value in contacts:
-            if observer not in at_work:
-                continue
-            if step != current:
-                self._close_step(current, met)
-                while self._in_flight and self._in_flight[0][0] < step:
-                    self._close_step(self._in_flight[0][0], [])
-                if not at_work:
-                    return
-                current, met = step, []
-            if value is not None:
-                self.vetters[observer].observe(robots[subject], value)
-            met.append((observer, subject))
-        self._close_step(current, met)
-        while self._in_flight:
-            self._close_step(self._in_flight[0][0], [])
+            if step != self._step:
+                self.begin_step(step)
+            if not at_work:
+                return
+            if observer in at_work:
+                if value is not None:
+                    self.vetters[observer].observe(robots[subject], value)
+                self._met.append((observer, subject))
+        self.begin_step(self._rules.last_step + 1)
 
     def _close_step(self, step: int, met: list[tuple[int, int]]) -> None:
         vetters, at_work = self.vetters, self._at_work

@@ -5,18 +5,41 @@ This defines what a round is. The batch simulator and the live fleet must agree 
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 from crowdvet.protocol import start_vetting
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
-from crowdvet.protocol.vetter import MalformedVectorError
-from crowdvet.world.attacks import load_attack
+from crowdvet.protocol.vetter import TRUSTED, MalformedVectorError, Vetter
+from crowdvet.world.attack import Attack
+from crowdvet.world.attacks import Turning, load_attack, schedule_of
+from crowdvet.world.disguise import Disguise
 from crowdvet.world.experiment import Experiment
 from crowdvet.world.physics import World
 from crowdvet.world.roster import Member
 from crowdvet.world.scoring import Round, score_round
+
+
+class TurningRobots:
+    """The robots of a run that follow a schedule, and their disguises."""
+
+    def __init__(self, roster: Sequence[Member], attacks: Mapping[int, Attack], rules: Rules):
+        self._robots = [
+            (robot, attack, Disguise(schedule))
+            for robot, attack in attacks.items()
+            if isinstance(attack, Turning)
+            and attack.disguised
+            and (schedule := schedule_of(roster[robot].attack, rules.protocol))
+        ]
+
+    def begin_step(self, step: int, vetters: Collection[Vetter]) -> dict[int, bool]:
+        """Whether each is disguised in this step. Its attack is told."""
+        verdicts = [vetter.verdict for vetter in vetters] if self._robots else []
+        for robot, attack, disguise in self._robots:
+            trusted_by = sum(verdict[robot] == TRUSTED for verdict in verdicts)
+            attack.disguised = disguise.is_on(step, trusted_by, len(verdicts))
+        return {robot: attack.disguised for robot, attack, _ in self._robots}
 
 
 class StepwiseRound:
@@ -43,6 +66,7 @@ class StepwiseRound:
             for robot, member in enumerate(roster)
             if member.attack
         }
+        self._turning = TurningRobots(roster, self._attacks, rules)
         # By the step of arrival; within it, by the step of sending, then by sender.
         self._in_flight: dict[int, list[tuple[int, int, int, str]]] = defaultdict(list)
         self._only_newest = descriptor_of(rules.protocol).endless
@@ -56,6 +80,8 @@ class StepwiseRound:
         world = self.world
         moves = {k: attack.move(world.step, world.sites) for k, attack in self._attacks.items()}
         world.advance({robot: site for robot, site in moves.items() if site is not None})
+        for robot, disguised in self._turning.begin_step(world.step, self.vetters.values()).items():
+            world.set_disguised(robot, disguised)
         readings = world.readings()
         for robot, vetter in self.vetters.items():
             for subject, value in readings[robot].items():

@@ -5,7 +5,7 @@ is malicious, which is drawn anew for each trial, the readings, and lost or late
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from pydantic import BaseModel, Field
 
@@ -14,6 +14,7 @@ from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import Scenario
 from crowdvet.simulator.recorded_round import Contact, RecordedRound, rows_of
+from crowdvet.simulator.stepwise import TurningRobots
 from crowdvet.world.attack import Attack
 from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS, WIRE_ATTACKS, load_attack
 from crowdvet.world.experiment import Experiment
@@ -105,7 +106,13 @@ class Replay:
             report_of=lambda robot, step: attacks[robot].report(step, nowhere),
             lag=lag if scenario.loss or scenario.delay else None,
         )
-        current_round.play(self._contacts(roster, number))
+        turning = TurningRobots(roster, attacks, self.rules)
+
+        def begin_step(step: int) -> dict[int, bool]:
+            current_round.begin_step(min(step, self.rules.last_step + 1))
+            return turning.begin_step(step, current_round.vetters.values())
+
+        current_round.play(self._contacts(roster, number, begin_step))
         vectors = {
             roster[robot].id: vetter.verdict for robot, vetter in current_round.vetters.items()
         }
@@ -129,10 +136,13 @@ class Replay:
             for place, name in enumerate(roles, start=1)
         ]
 
-    def _contacts(self, roster: Sequence[Member], number: int) -> Iterator[Contact]:
+    def _contacts(
+        self, roster: Sequence[Member], number: int, begin_step: Callable[[int], dict[int, bool]]
+    ) -> Iterator[Contact]:
         """The readings that `World` would give these robots, had they met at a site.
 
-        A pair's contacts in consecutive steps are one meeting.
+        A pair's contacts in consecutive steps are one meeting. `begin_step` gives the disguises
+        that follow a schedule.
         """
         sampler = Sampler(self._experiment.sensor)
         read, has_encounters = sampler.read, sampler.has_encounters
@@ -146,6 +156,8 @@ class Replay:
         for step, first, second in rows_of(*self._trace.contacts.T):
             if step != current:
                 current, key = step, fold(stream, step)
+                for robot, disguised in begin_step(step).items():
+                    looks[robot] = disguised
             bits = first_bits = fold(key, pair(first + 1, second + 1))
             counts = True
             if has_encounters:

@@ -3,12 +3,14 @@
 import difflib
 from collections.abc import Sequence
 from functools import cached_property
+from typing import ClassVar
 
 from crowdvet.errors import InputError
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED
 from crowdvet.world.attack import FOREVER, Attack, Intel
+from crowdvet.world.disguise import Schedule
 from crowdvet.world.plugins import import_subclass, is_import_path
 from crowdvet.world.rng import fold
 from crowdvet.world.steering import best_move, towards
@@ -134,13 +136,43 @@ class Insider(Liar):
     disguised_rounds = FOREVER
 
 
-class Sleeper(Liar):
-    """Reads as legitimate and tells the truth for its first rounds, then turns liar."""
+class Turning(Liar):
+    """Tells the truth while it reads as legitimate, and lies while it does not.
 
-    disguised_rounds = SLEEPER_ROUNDS
+    Under an endless protocol `schedule` decides which it is, and whoever plays the world sets
+    `disguised` as each step begins.
+    """
+
+    schedule: ClassVar[Schedule]
+
+    def __init__(self, intel: Intel) -> None:
+        super().__init__(intel)
+        self.disguised = intel.disguised
 
     def report(self, step: int, sites: Sequence[int]) -> str | None:
-        return self.intel.truth if self.intel.disguised else self._lie
+        return self.intel.truth if self.disguised else self._lie
+
+
+class Sleeper(Turning):
+    """Is good for its first rounds, or steps if there are no rounds. Then it turns liar."""
+
+    disguised_rounds = SLEEPER_ROUNDS
+    schedule = Schedule(good_steps=600, bad_steps=FOREVER)
+
+
+class Intermittent(Turning):
+    """Is good until it is trusted, then a liar for a while, and repeats.
+
+    Where verdicts are final it is an insider: it need not stop lying, and readings no longer count.
+    """
+
+    disguised_rounds = FOREVER
+    # The most harmful in the search of benchmarks/continuous_protocol.py.
+    schedule = Schedule(good_steps=1, bad_steps=5, trusted_percent=100)
+
+    def report(self, step: int, sites: Sequence[int]) -> str | None:
+        endless = descriptor_of(self.intel.rules.protocol).endless
+        return super().report(step, sites) if endless else self._lie
 
 
 BEHAVIOURAL_ATTACKS: dict[str, type[Attack]] = {
@@ -155,6 +187,7 @@ BEHAVIOURAL_ATTACKS: dict[str, type[Attack]] = {
     "sybil": Sybil,
     "insider": Insider,
     "sleeper": Sleeper,
+    "intermittent": Intermittent,
 }
 # The paper's model asks only that sensors read a malicious robot as malicious.
 IN_MODEL_ATTACKS = tuple(
@@ -163,6 +196,14 @@ IN_MODEL_ATTACKS = tuple(
 # These walk and report as a liar does. What sets them apart happens on the wire of a live fleet.
 WIRE_ATTACKS = ("forger", "replayer", "garbler", "flooder", "staller")
 ATTACK_NAMES = (*BEHAVIOURAL_ATTACKS, *WIRE_ATTACKS)
+
+
+def schedule_of(attack: str | None, protocol: str) -> Schedule | None:
+    """When the attack turns within a run of this protocol, if it does."""
+    if attack is None or not descriptor_of(protocol).endless:
+        return None
+    found = load_attack(attack)
+    return found.schedule if issubclass(found, Turning) else None
 
 
 def load_attack(name: str) -> type[Attack]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from crowdvet.scenario import Scenario
 from crowdvet.sites.loading import load_map
 from crowdvet.sites.site_map import SiteMap
-from crowdvet.world.attacks import load_attack
+from crowdvet.world.attacks import load_attack, schedule_of
 from crowdvet.world.roster import Member, deal_roles
 from crowdvet.world.sensors import Sensor, load_sensor
 from crowdvet.world.traces import Trace, read_trace
@@ -36,13 +36,15 @@ class Experiment:
     def roster(self, round_number: int) -> list[Member]:
         """The scenario's own team, as it is in a fleet that nobody joins or leaves."""
         attacks = {name: load_attack(name) for name in self.scenario.attacks}
+        # Where there are no rounds, each trial is a fleet's whole life.
+        turning = {name for name in attacks if schedule_of(name, self.scenario.protocol)}
         return [
             Member(number)
             if name is None
             else Member(
                 number,
                 name,
-                disguised=round_number <= attacks[name].disguised_rounds,
+                disguised=name in turning or round_number <= attacks[name].disguised_rounds,
                 one_body=attacks[name].one_body,
             )
             for number, name in enumerate(self.roles(), start=1)

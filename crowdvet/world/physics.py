@@ -60,6 +60,10 @@ class World:
                 for first, second in self._pairs()
             }
 
+    def set_disguised(self, robot: int, disguised: bool) -> None:
+        """Change how sensors read a malicious robot, from this step's readings on."""
+        self._looks[robot] = disguised
+
     def crowds(self) -> dict[int, list[int]]:
         """The robots at each site that has any. Nobody has met in step 0."""
         crowds: dict[int, list[int]] = {}

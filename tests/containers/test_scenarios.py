@@ -49,8 +49,8 @@ def test_up_fails_on_a_bad_scenario_and_the_log_says_why(project):
 
 
 def test_every_attack_can_be_injected_alone_or_mixed(project):
-    """`insider` and `sleeper` are the two insiders that the fleet is told to withstand."""
-    scenario = {"protocol": "sequential", "insiders": 2, "map": "line:2", "max_steps": 400}
+    """`insider`, `intermittent` and `sleeper` are the insiders that the fleet must withstand."""
+    scenario = {"protocol": "sequential", "insiders": 3, "map": "line:2", "max_steps": 400}
     own = "custom_attack:Ambusher"
     with Compose(project, legitimate=4, malicious=0, seed=1, **scenario).running() as fleet:
         token = fleet.token()
@@ -71,7 +71,8 @@ def test_every_attack_can_be_injected_alone_or_mixed(project):
         result = fleet.first_round(lambda result: len(result["robots"]) == size)
         assert Counter(result["attacks"].values()) == expected
         assert result["correct"]
-        assert sorted(map(result["attacks"].get, result["disguised"])) == ["insider", "sleeper"]
+        disguised = sorted(map(result["attacks"].get, result["disguised"]))
+        assert disguised == ["insider", "intermittent", "sleeper"]
         assert result["undecided"] == 0
         blamed = {result["attacks"].get(drop["sender"]) for drop in fleet.rest.get("/drops")}
         assert {"forger", "replayer", "garbler", "flooder"} <= blamed

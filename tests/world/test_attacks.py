@@ -143,7 +143,11 @@ def test_an_insider_is_trusted_for_ever_and_is_scored_on_the_others():
 
 
 def test_only_the_disguised_are_outside_the_papers_model():
-    assert BEHAVIOURAL_ATTACKS.keys() - set(IN_MODEL_ATTACKS) == {"insider", "sleeper"}
+    assert BEHAVIOURAL_ATTACKS.keys() - set(IN_MODEL_ATTACKS) == {
+        "insider",
+        "sleeper",
+        "intermittent",
+    }
 
 
 @pytest.mark.parametrize(

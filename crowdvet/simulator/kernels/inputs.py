@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.sites.site_map import SiteMap
-from crowdvet.world.attacks import shy_quota
+from crowdvet.world.attacks import schedule_of, shy_quota
 from crowdvet.world.experiment import Experiment
 from crowdvet.world.rng import LEVEL_BITS, LEVELS
 from crowdvet.world.roster import Member, bodies_of
@@ -40,6 +40,7 @@ _MODES = {
     "sybil": (LIES, WALKS),
     "insider": (LIES, WALKS),
     "sleeper": (LIES, WALKS),
+    "intermittent": (LIES, WALKS),
 }
 
 
@@ -58,6 +59,8 @@ class Inputs(NamedTuple):
     truth: Array
     looks: Array
     """1 for each robot that sensors read as legitimate."""
+    schedules: Array
+    """The `Schedule` of each robot whose looks change within a run; otherwise zeros."""
     bodies: Array
     report_modes: Array
     move_modes: Array
@@ -115,6 +118,9 @@ def build_inputs(
     ).T.copy()
     report_modes[[member.attack == "sleeper" and member.disguised for member in roster]] = TRUTHFUL
     truth = np.array([member.legitimate for member in roster], np.uint8)
+    schedules = [
+        member.disguised and schedule_of(member.attack, rules.protocol) for member in roster
+    ]
     window = rules.window if descriptor_of(rules.protocol).windows else None
     first_exit, exits, arrival_chance = _exits_of(experiment.site_map)
     value_of_level, values, encounter_of_level, value_of_row = _tables_of(_Same(experiment.sensor))
@@ -126,6 +132,7 @@ def build_inputs(
         steering=np.flatnonzero(move_modes).astype(np.uint32),
         truth=truth,
         looks=np.array([member.legitimate or member.disguised for member in roster], np.uint8),
+        schedules=np.array([schedule or (0, 0, 0) for schedule in schedules], np.int64),
         bodies=np.array(bodies_of(roster), np.uint32),
         report_modes=report_modes,
         move_modes=move_modes,

@@ -17,7 +17,7 @@ from crowdvet.world.roster import Member
 
 _ROBOT_STEPS_IN_A_CHUNK = 2_000_000
 _PAIR_STEPS_WORTH_A_THREAD = 1_000_000  # A few milliseconds.
-_PAIRS_IN_MEMORY_MAX = 32_000_000  # About 1 GiB, over all threads.
+_MEMORY_BYTES_MAX = 2**30  # Over all threads.
 
 
 class Batch:
@@ -32,6 +32,7 @@ class Batch:
         kernel = descriptor_of(rules.protocol).kernel
         self._protocol: Any = importlib.import_module(f"{__package__}.{kernel}")
         self._idle: SimpleQueue[tuple[Any, Any]] = SimpleQueue()
+        self._bytes_per_thread = 0
 
     def play(
         self, rounds: range, workers: int = 1, progress: Callable[[int], None] | None = None
@@ -49,7 +50,8 @@ class Batch:
         size = _ROBOT_STEPS_IN_A_CHUNK // (robots * min(self._rules.last_step, 2_000))
         size = max(1, min(size, -(-len(rounds) // workers)))
         starts = range(0, len(rounds), size)
-        workers = max(1, min(workers, len(starts), _PAIRS_IN_MEMORY_MAX // pairs))
+        self._allocate(1)
+        workers = max(1, min(workers, len(starts), _MEMORY_BYTES_MAX // self._bytes_per_thread))
         self._allocate(workers)
         self.warm_up()  # Here, and not on a thread, Ctrl-C can stop the compiler.
         # Even one worker is a thread, which leaves this one free to notice Ctrl-C.
@@ -89,6 +91,7 @@ class Batch:
     def _allocate(self, workers: int) -> None:
         while self._idle.qsize() < workers:
             beliefs = self._protocol.new_beliefs(self._inputs, self._rules)
+            self._bytes_per_thread = sum(getattr(field, "nbytes", 0) for field in beliefs)
             self._idle.put((new_positions(self._inputs), beliefs))
 
     def _play_chunk(self, first_round: int, results: Array) -> int:
