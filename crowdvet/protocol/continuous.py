@@ -1,9 +1,11 @@
 """The protocol without rounds: no clock, no roster and no end. docs/continuous.md has the proof."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass
 from enum import IntEnum
+from itertools import chain, compress, filterfalse, repeat
+from operator import ne
 from typing import Any, Literal, NamedTuple
 
 from crowdvet.protocol.continuous_opinion import OPINION_OF, UNEASY, Opinion, Record, strong_bar
@@ -170,8 +172,7 @@ class TrustTable:
 
     def hear(self, sender: str, report: Report) -> list[Change]:
         """Replace the sender's report. The caller has made sure that it is the sender's newest."""
-        is_repeat = sender in self._heard and report == self._heard[sender]
-        checked = self._heard[sender] if is_repeat else self.check_report(report)
+        checked = self._check(report, self._heard.get(sender, {}))
         return self._replace(sender, checked) if self.wants(sender) else []
 
     def drop_report(self, sender: str) -> list[Change]:
@@ -197,11 +198,18 @@ class TrustTable:
 
     def check_report(self, report: object) -> dict[str, int]:
         """A copy of a peer's report, or `MalformedReportError`."""
+        return self._check(report, {})
+
+    def _check(self, report: object, valid: dict[str, int]) -> dict[str, int]:
+        """Only what differs from `valid` is looked at, which in most reports is little."""
+        if report == valid:
+            return valid
         if not isinstance(report, Mapping):
             raise MalformedReportError("a report maps names to opinions")
         if len(report) > self.names_max:
             raise MalformedReportError(f"a report has at most {self.names_max} names")
-        for name, value in report.items():
+        for name in _differing(report, valid):
+            value = report[name]
             if type(name) is not str or not 0 < len(name) <= NAME_CHARACTERS_MAX:
                 raise MalformedReportError(f"a name has 1 to {NAME_CHARACTERS_MAX} characters")
             if type(value) is not int or not value or value not in OPINION_OF:
@@ -383,12 +391,9 @@ class TrustTable:
         standing = self._standing(sender)
         if standing == was and (old is new or not standing):
             return []
-        subjects = [
-            name
-            for name in {**old, **new}
-            # Nobody votes on itself.
-            if (standing != was or old.get(name) != new.get(name)) and name not in (sender, self.me)
-        ]
+        changed = _differing(new, old if standing == was else {})
+        names = chain(changed, filterfalse(new.__contains__, old))
+        subjects = [name for name in names if name not in (sender, self.me)]  # No vote on itself.
         for name in subjects:
             self._count(name, old.get(name, 0), was, -1)
             self._count(name, new.get(name, 0), standing, 1)
@@ -429,6 +434,11 @@ class TrustTable:
                 subject, "distrusted", "readings" if own == Opinion.STRONGLY_BAD else "word"
             )
         return Change(subject, "undecided", "disputed" if vouched or accused else "undecided")
+
+
+def _differing(new: Report, old: Report) -> Iterator[str]:
+    """The names in `new` whose entry is not that in `old`. The loop runs in C."""
+    return compress(new, map(ne, new.values(), map(old.get, new, repeat(object()))))
 
 
 def _checked_name(name: str) -> str:

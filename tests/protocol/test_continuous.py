@@ -211,6 +211,8 @@ def test_the_running_counts_equal_a_count_from_scratch(events, insiders):
     [
         "1?0",
         {"x": 0},
+        {"x": None},
+        {"y": STRONGLY_GOOD, "x": 6},
         {"x": 6},
         {"x": DOUBTFUL + UNEASY},
         {"x": True},
