@@ -5,7 +5,10 @@ INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest -q --dist loadfile
 WARM := $(BIN)/crowdvet simulate --window 10 --trials 1 >/dev/null
 TESTS ?= --ignore tests/dashboard
-FAST_TESTS := tests/protocol tests/world tests/agent tests/test_scenario.py tests/net/test_envelope.py
+FAST_TESTS := tests/protocol tests/world tests/sites tests/agent tests/test_scenario.py \
+	tests/release/test_surface.py tests/net/test_envelope.py \
+	$(patsubst %,tests/files/test_%.py,documents log_file text traces) \
+	$(patsubst %,tests/coordinator/test_%.py,enrolment keystore step_timeout store)
 
 .PHONY: demo test test-containers test-plain test-fast coverage check setup lock
 

@@ -39,7 +39,8 @@ def rest(fleet):
 
 def test_status_has_the_last_round_without_its_vectors(rest):
     status = rest.get("/status")
-    assert (status["online"], status["offline"], status["warnings"]) == (4, 0, [])
+    assert (status["online"], status["offline"]) == (4, 0)
+    assert ["foresee" in warning for warning in status["warnings"]] == [True]  # It has a --seed.
     whole = rest.get(f"/rounds/{status['last_round']['round']}")
     assert len(whole.pop("vectors")) == 3
     assert status["last_round"] == whole

@@ -71,7 +71,8 @@ def test_a_killed_robot_is_missing_from_its_round_and_comes_back_as_itself(runni
     assert not harmed["correct"]
     assert harmed["missed_deadlines"][its_id] > 0
     status = rest.get("/status")
-    assert (status["online"], status["offline"], len(status["warnings"])) == (3, 1, 1)
+    warnings = [warning for warning in status["warnings"] if "foresee" not in warning]
+    assert (status["online"], status["offline"], len(warnings)) == (3, 1, 1)
     robot.start()
     assert whole_round(running, harmed["round"])["robots"] == running.first["robots"]
 
