@@ -1,41 +1,22 @@
 """The entry point: the list of commands, and how errors reach the user."""
 
+import importlib
 import sys
 from typing import Annotated
 
 import typer
 
 from crowdvet.errors import FleetError, InputError
-from crowdvet_cli.commands import (
-    agent,
-    certify,
-    coordinator,
-    inject,
-    keys,
-    map,
-    node,
-    plan,
-    reproduce,
-    simulate,
-    status,
-    sweep,
-    up,
-    vet,
-)
 
 EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-for _panel, _modules in {
-    "A live fleet": (up, status, inject),
-    "Real robots": (certify, node),
-    "Offline": (map, plan, simulate, sweep, reproduce, vet),
-    "One service": (coordinator, agent, keys),
-}.items():
-    for _module in _modules:
-        app.command(_module.__name__.rpartition(".")[2], rich_help_panel=_panel)(_module.command)
+_PANELS = {
+    "A live fleet": ("up", "status", "inject"),
+    "Real robots": ("certify", "node"),
+    "Offline": ("map", "plan", "simulate", "sweep", "reproduce", "vet"),
+    "One service": ("coordinator", "agent", "keys"),
+}
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,7 +27,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def crowdvet(
     version: Annotated[
         bool,
@@ -58,9 +38,26 @@ def crowdvet(
     """Moving robots find out together which of them are malicious."""
 
 
+def build_app(only: str | None = None) -> typer.Typer:
+    """If `only` is a command, the others are not loaded. That saves a robot several megabytes."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(crowdvet)
+    panel_of = {name: panel for panel, names in _PANELS.items() for name in names}
+    for name in [only] if only in panel_of else panel_of:
+        module = importlib.import_module(f"crowdvet_cli.commands.{name}")
+        app.command(name, rich_help_panel=panel_of[name])(module.command)
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    if name == "app":
+        return build_app()
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
 def main() -> None:
     try:
-        app(prog_name="crowdvet")
+        build_app(next(iter(sys.argv[1:]), None))(prog_name="crowdvet")
     except (InputError, FleetError) as error:
         print(f"crowdvet: {error}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILURE)

@@ -2,10 +2,12 @@
 
 import os
 import secrets
+import sys
 import tempfile
+import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, closing
 from pathlib import Path
+from typing import BinaryIO
 
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
@@ -51,28 +53,38 @@ def read_private(
     return content
 
 
-def lock_folder(folder: Path, if_busy: str, wait_s: float = 0) -> AbstractContextManager[object]:
-    """Make the folder and lock it, until the result is left or this process ends."""
-    import sqlite3  # Its lock works on every system, and between threads too.
-
-    path = folder / "lock"
+def lock_folder(folder: Path, if_busy: str, wait_s: float = 0) -> BinaryIO:
+    """Make the folder and lock it, until the result is closed or this process ends."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not path.exists():  # Closing the file would end this process's earlier lock.
-            path.touch(mode=0o600)
+        file = os.fdopen(os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600), "r+b")
     except OSError as error:
         raise InputError(f"cannot use {folder} as a folder: {error.strerror}") from None
-    connection = None
-    try:
-        connection = sqlite3.connect(path, timeout=wait_s, check_same_thread=False)
-        connection.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-    except sqlite3.Error as error:
-        if connection:
-            connection.close()
-        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise InputError(if_busy) from None
-        raise FleetError(f"cannot lock {path}: {error}") from None
-    return closing(connection)
+    give_up_at = time.monotonic() + wait_s
+    while True:
+        try:
+            _lock(file.fileno())
+            return file
+        except OSError as error:
+            is_busy = isinstance(error, BlockingIOError | PermissionError)
+            if is_busy and time.monotonic() < give_up_at:
+                time.sleep(0.05)
+                continue
+            file.close()
+            if is_busy:
+                raise InputError(if_busy) from None
+            raise FleetError(f"cannot lock {folder}: {error.strerror}") from None
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def load_key(path: Path) -> Ed25519PrivateKey:

@@ -10,8 +10,11 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 
-def run_until_signal(main: Coroutine[Any, Any, Result]) -> Result | None:
-    """Run `main`. SIGINT or SIGTERM cancels it, lets it clean up, and gives None."""
+def run_until_signal(main: Coroutine[Any, Any, Result], *, small: bool = False) -> Result | None:
+    """Run `main`. SIGINT or SIGTERM cancels it, lets it clean up, and gives None.
+
+    `small` does without uvloop, which takes 2 MiB.
+    """
 
     async def guarded() -> Result | None:
         task, loop = asyncio.ensure_future(main), asyncio.get_running_loop()
@@ -31,7 +34,7 @@ def run_until_signal(main: Coroutine[Any, Any, Result]) -> Result | None:
             return await task
         return None
 
-    with asyncio.Runner(loop_factory=_new_loop) as runner:
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop if small else _new_loop) as runner:
         return runner.run(guarded())
 
 

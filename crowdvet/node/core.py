@@ -31,6 +31,7 @@ from crowdvet.protocol.encounters import Encounters, Point
 
 STATE_FORMAT = 1
 _STATUSES_PER_S_MAX = 4.0
+_STATUS_DELAY_S = 0.05  # The report goes first.
 _STATUS_ROWS_PER_S = 64.0
 _ROLL_CALLS_MAX = 8
 _UNCOUNTED_READINGS_WARNING = 200
@@ -165,7 +166,7 @@ class NodeCore:
             subject, time, label=label, observer_at=observer_at, subject_at=subject_at
         ):
             is_long = self.encounters.readings(subject) == _UNCOUNTED_READINGS_WARNING
-            if is_long and self.table.explain(subject).readings == 1:
+            if is_long and self.table.summary(subject).readings == 1:
                 self._uncounted = subject
             return
         if subject == self._uncounted:
@@ -174,7 +175,7 @@ class NodeCore:
         self._publish(self.table.observe(subject, value))
         self.exchange.reconsider(subject)
         self.revision += 1
-        if self.table.revision != revision or self._status_at == -math.inf:
+        if self.table.revision != revision:
             self.wake()
 
     def will(self) -> tuple[str, bytes]:
@@ -278,8 +279,10 @@ class NodeCore:
 
     def _publish(self, changes: list[Change]) -> None:
         for change in changes:
-            self._status_at = -math.inf
             self._on_change(change)
+        if changes:
+            self._status_at = min(self._status_at, self.clock.now() + _STATUS_DELAY_S)
+            self.wake()
 
     def _receive(self, topic: str, payload: bytes) -> None:
         if topic == self.topics.roll_call:
@@ -331,7 +334,7 @@ class NodeCore:
         due = max(self._status_at, self._status_rate.next_at)
         if due > now:
             return due
-        subjects = {subject: self._judgement(subject) for subject in self._subjects()}
+        subjects = {subject: self._judgement(subject) for subject in self.table.subjects()}
         status = self.signer.seal(
             Status,
             answers=self._roll_calls,
@@ -349,17 +352,16 @@ class NodeCore:
         self._roll_calls, self._status_at = [], now + self.settings.report_life
         return self._status_at
 
-    def _subjects(self) -> list[str]:
-        return sorted({*self.table.report, *(change.subject for change in self.table.verdicts())})
-
     def _judgement(self, subject: str) -> Judgement:
-        why = self.table.explain(subject)
+        why = self.table.summary(subject)
         return Judgement(
             verdict=why.verdict,
             basis=why.basis,
             opinion=why.opinion,
             readings=why.readings,
             mean=None if why.mean is None else round(why.mean, 3),
+            votes=(why.votes_for, why.votes_against, why.doubts),
+            witnesses=(why.vouchers, why.accusers),
         )
 
     def _goodbye(self, *, leaving: bool) -> tuple[str, bytes]:

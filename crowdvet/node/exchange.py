@@ -1,8 +1,8 @@
 """Telling this robot's opinions, and deciding which reports of others count.
 
-A report is broadcast when it changes, on arrival at a site, and at each heartbeat. It also goes
-directly to one robot that has just arrived or has sent a challenge. Nothing is queued: a robot that
-must wait sends whatever its report is by then, and a heartbeat mends any loss.
+A report is broadcast when an opinion changes, on arrival at a site, and at each heartbeat. It also
+goes directly to one robot that has just arrived or has sent a challenge. Nothing is queued: a robot
+that must wait sends whatever its report is by then, and a heartbeat mends any loss.
 """
 
 import math
@@ -21,9 +21,11 @@ from crowdvet.node.sending import RateLimit, Signer
 from crowdvet.node.settings import NodeSettings
 from crowdvet.node.topics import NodeTopics
 from crowdvet.protocol.continuous import Change, MalformedReportError, TrustTable
+from crowdvet.protocol.continuous_opinion import OPINION_OF
 
-CHALLENGE_RETRY_S = 1.0
-CHALLENGE_TRIES = 3
+CHALLENGE_WAITS_S = (1.0, 3.0, 3.0)
+"""After each try. A busy network is the likeliest cause of silence, so the wait grows."""
+_VOTERS_TO_A_DOUBT = 16  # Fewer doubts than this are chance.
 _KINDS = by_kind(Opinions)
 
 
@@ -52,7 +54,7 @@ class _Peer:
     lacks_revocations: bool = False
     missed: tuple[str, int] | None = None
     """The session and sequence of a report that could not be dated."""
-    tries_left: int = 0
+    tries: int = 0
     challenge_at: float = -math.inf
 
 
@@ -85,7 +87,11 @@ class Exchange:
         self._peers: dict[str, _Peer] = {}
         self._waiting: dict[str, _Peer] = {}
         self._broadcasting = RateLimit(settings.reports_per_s)
-        self._revision_sent = -1
+        self._sent: dict[str, int] = {}
+        self._revision_compared = -1
+        self._unsent: list[str] = []
+        """The subjects whose entry differs from the last broadcast."""
+        self._has_new_opinion = False
         self._arrived = self._connected_anew = False
         self._heartbeat_at = self._expiry_at = math.inf
 
@@ -187,7 +193,9 @@ class Exchange:
         self._publish(self._table.drop_report(name))
 
     def _miss(self, peer: _Peer, session: str, sequence: int) -> None:
-        peer.missed, peer.tries_left = (session, sequence), CHALLENGE_TRIES
+        if peer.missed is None:
+            peer.tries = 0
+        peer.missed = (session, sequence)
         self._waiting[peer.certificate.name] = peer
 
     def _take(self, peer: _Peer, message: Opinions, signed: float, now: float) -> None:
@@ -217,28 +225,44 @@ class Exchange:
         self._expiry_at = min(self._expiry_at, peer.expires)
 
     def _broadcast(self, now: float) -> float:
-        is_news = self._revision_sent != self.revision or self._arrived
-        if not (is_news or self._connected_anew or self._heartbeat_at <= now):
+        is_due = self._arrived or self._connected_anew or self._heartbeat_at <= now
+        if not (is_due or self._has_news()):
             return self._heartbeat_at
         if self._broadcasting.next_at > now:
             return self._broadcasting.next_at
+        self._sent = self.report_for(None)
         self._send(
             self._topics.reports(self.site, self._table.me),
-            opinions=self.report_for(None),
+            opinions=self._sent,
             arrived=self._arrived or None,
             challenge=self.freshness.challenge(now) if self._connected_anew else None,
         )
         audience = sum(map(self._hears_me, self._peers.values()))
         self._broadcasting.per_s = self._settings.reports_per_s / max(audience, 1)
         self._broadcasting.spend(now)
-        self._revision_sent = self.revision
+        self._revision_compared, self._unsent, self._has_new_opinion = self.revision, [], False
         self._arrived = self._connected_anew = False
         # Spread out, so that robots which started together do not stay in step.
         self._heartbeat_at = now + self._settings.heartbeat * self._rng.uniform(0.8, 1)
         return self._heartbeat_at
 
+    def _has_news(self) -> bool:
+        """Unease comes and goes all the time, so it waits until enough voters are in doubt."""
+        if self._revision_compared != self.revision:
+            self._revision_compared = self.revision
+            report, sent = self.report_for(None), self._sent
+            self._unsent = sorted({name for name, _ in report.items() ^ sent.items()})
+            self._has_new_opinion = any(
+                OPINION_OF.get(report.get(name, 0)) != OPINION_OF.get(sent.get(name, 0))
+                for name in self._unsent
+            )
+        return self._has_new_opinion or any(
+            votes.doubts > max(self._settings.insiders, votes.votes_for // _VOTERS_TO_A_DOUBT)
+            for votes in map(self._table.summary, self._unsent)
+        )
+
     def _reply(self, name: str, peer: _Peer, now: float) -> float:
-        if peer.missed and (not peer.tries_left or self.freshness.has_seen(name, *peer.missed)):
+        if peer.missed and self.freshness.has_seen(name, *peer.missed):
             peer.missed = None
         peer.owed = peer.owed and self._hears_me(peer)
         is_urgent = peer.owed or peer.answer or peer.lacks_revocations
@@ -268,8 +292,10 @@ class Exchange:
         if is_near:
             peer.told = (peer.session, self.revision, now)
         if peer.missed:
-            peer.tries_left -= 1
-            peer.challenge_at = now + CHALLENGE_RETRY_S
+            peer.challenge_at = now + CHALLENGE_WAITS_S[peer.tries]
+            peer.tries += 1
+            if peer.tries == len(CHALLENGE_WAITS_S):
+                peer.missed = None
 
     def _hears_me(self, peer: _Peer) -> bool:
         return self.site is None or self.site in (peer.site, peer.undated_site)

@@ -63,6 +63,10 @@ class Judgement(Frozen):
     opinion: str = Field(default="none", max_length=32, description="First-hand, in words.")
     readings: Count = Field(default=0, description="Those that counted.")
     mean: float | None = None
+    votes: tuple[Count, Count, Count] = Field(
+        default=(0, 0, 0), description="Voters for, against and in doubt, the sender included."
+    )
+    witnesses: tuple[Count, Count] = Field(default=(0, 0), description="Strongly for and against.")
 
 
 class Status(FromNode):

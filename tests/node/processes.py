@@ -16,7 +16,7 @@ from tests.support.command import CROWDVET, clean_environment
 from tests.support.processes import Mosquitto
 from tests.support.waiting import until
 
-PATIENCE_S = 60
+TIMEOUT_S = 60
 
 
 def certify(folder, name, days=365):
@@ -77,7 +77,7 @@ class NodeProcess:
             assert self.process.poll() is None, self.errors
             return condition()
 
-        return until(holds, what, PATIENCE_S)
+        return until(holds, what, TIMEOUT_S)
 
     def expect(self, subject, verdict):
         self.until(lambda: self.verdicts.get(subject) == verdict, f"{subject} to be {verdict}")
@@ -90,7 +90,7 @@ class NodeProcess:
         return self.wait()
 
     def wait(self):
-        code = self.process.wait(PATIENCE_S)
+        code = self.process.wait(TIMEOUT_S)
         for reader in self._readers:
             reader.join()
         return code
@@ -125,13 +125,13 @@ class Client:
         self._client.connect("127.0.0.1", port)
         self._client.loop_start()
         self._client.subscribe([(topic, 0) for topic in topics or ["nothing"]])
-        assert subscribed.wait(PATIENCE_S)
+        assert subscribed.wait(TIMEOUT_S)
 
     def publish(self, *messages, retain=False):
         """Returns once the broker has them all."""
         for topic, payload in messages[:-1]:
             self._client.publish(topic, payload, retain=retain)
-        self._client.publish(*messages[-1], qos=1, retain=retain).wait_for_publish(PATIENCE_S)
+        self._client.publish(*messages[-1], qos=1, retain=retain).wait_for_publish(TIMEOUT_S)
 
     def last(self, topic):
         payloads = [payload for where, payload in self.messages[:] if where == topic]

@@ -161,9 +161,27 @@ def test_a_settled_node_sends_only_heartbeats():
     network.run(5)
     network.sent.clear()
     for _ in range(120):
-        network.robots["a"].read("x", 1, times=5)
+        for value in (0, 0, 1, 1, 1):  # Enough for unease, and not for doubt.
+            network.robots["a"].read("x", value, times=1)
+            network.run(0.01)
         network.run(1)
     assert 4 <= sum(topic.endswith("/a") for topic, _ in network.sent) <= 5
+
+
+def test_unease_is_told_at_once_when_others_are_in_doubt():
+    network = fleet()
+    witnesses_read(network, 1)
+    me = network.robots["me"]
+    me.read("x", 1)
+    network.run(1)
+    me.read("x", 0, times=2)
+    network.sent.clear()
+    network.run(1)
+    assert network.sent == []
+    for name in WITNESSES:
+        network.robots[name].read("x", 0, times=5)
+    network.run(1)
+    assert network.topics.reports(None, "me") in dict(network.sent)
 
 
 def test_a_message_that_is_not_its_senders_is_refused():

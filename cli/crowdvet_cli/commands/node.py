@@ -83,7 +83,7 @@ def command(
         await service.run(job)
 
     try:
-        run_until_signal(serve())
+        run_until_signal(serve(), small=True)
     finally:
         output.close()
         log.finish()

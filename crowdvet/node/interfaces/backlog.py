@@ -26,6 +26,8 @@ class Backlog(Generic[Item]):
         self._changed = threading.Condition()
         self._wake_task: Callable[[], object] | None = None
         self._is_closed = False
+        self.is_awaited = False
+        """Whether a thread is done with every item, and waits for the next."""
 
     def __len__(self) -> int:
         return len(self._items)
@@ -56,6 +58,7 @@ class Backlog(Generic[Item]):
     def __next__(self) -> Item:
         with self._changed:
             while not (self._items or self._is_closed):
+                self.is_awaited = True
                 self._changed.wait()
             if not self._items:
                 raise StopIteration
@@ -77,6 +80,7 @@ class Backlog(Generic[Item]):
             await ready.wait()
 
     def _notify(self) -> None:
+        self.is_awaited = False
         self._changed.notify_all()
         wake, self._wake_task = self._wake_task, None
         if wake:

@@ -1,16 +1,19 @@
 """JSON Lines on standard input and output.
 
-Each stream has a thread of its own, so one that nobody reads or writes holds nothing up. They use
-the descriptors directly: a thread that is stuck in `sys.stdout` would stop Python from exiting.
+Each output has a thread of its own, so one that nobody reads holds nothing up. They use the
+descriptors directly: a thread that is stuck in `sys.stdout` would stop Python from exiting.
 """
 
 import asyncio
+import itertools
 import json
 import logging
 import os
 import select
+import stat
+import sys
 import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import AsyncIterator, Hashable
 from contextlib import suppress
 
 from crowdvet.errors import FleetError, InputError
@@ -22,6 +25,7 @@ from crowdvet.protocol.continuous import Change
 log = logging.getLogger(__name__)
 
 _LOG_LINES_MAX = 2_000
+_CHUNK_BYTES = 4096
 _STALL_S = 2.0
 
 
@@ -31,6 +35,7 @@ class LineWriter:
     def __init__(self, descriptor: int) -> None:
         self.backlog: Backlog[str] = Backlog()
         self._descriptor = descriptor
+        self._pipe = _reopen_without_blocking(descriptor)
         self._written = 0
         self._thread = threading.Thread(target=self._write_all, daemon=True)
         self._thread.start()
@@ -50,7 +55,14 @@ class LineWriter:
             self._thread.join(_STALL_S)
 
     def _put(self, key: Hashable, line: Event) -> None:
-        self.backlog.put(key, json.dumps(line))
+        text = json.dumps(line)
+        # Waking the thread takes longer than the rest of a verdict's way. A pipe takes a short
+        # line whole or not at all.
+        if self._pipe is not None and self.backlog.is_awaited and len(text) < select.PIPE_BUF:
+            with suppress(OSError):
+                os.write(self._pipe, f"{text}\n".encode())
+                return
+        self.backlog.put(key, text)
 
     def _write_all(self) -> None:
         with suppress(OSError):  # The reader is gone. The fleet still has a use for our reports.
@@ -92,24 +104,16 @@ class LogWriter(logging.Handler):
 
 async def read_input(service: NodeService, descriptor: int) -> None:
     """Until the input ends. A writer that is faster than the node waits, and loses nothing."""
-    loop, ended = asyncio.get_running_loop(), asyncio.Event()
-    errors: list[Exception] = []
-
-    def read() -> None:
-        try:
-            for number, line in enumerate(_lines(descriptor), 1):
-                take_line(service, line, f"line {number}")
-        except OSError as error:
-            errors.append(FleetError(f"cannot read the input: {error.strerror}"))
-        except Exception as error:
-            errors.append(error)
-        with suppress(RuntimeError):  # The node was stopped first.
-            loop.call_soon_threadsafe(ended.set)
-
-    threading.Thread(target=read, daemon=True).start()
-    await ended.wait()
-    if errors:
-        raise errors[0]
+    numbers, start = itertools.count(1), b""
+    try:
+        async for chunk in _chunks(descriptor):
+            *lines, start = (start + chunk).split(b"\n")
+            start = start[: LINE_BYTES_MAX + 1]  # Enough to tell that the line is too long.
+            for line in lines:
+                take_line(service, line, f"line {next(numbers)}")
+    except OSError as error:
+        raise FleetError(f"cannot read the input: {error.strerror}") from None
+    take_line(service, start, f"line {next(numbers)}")
 
 
 def take_line(service: NodeService, line: bytes, where: str) -> None:
@@ -120,18 +124,33 @@ def take_line(service: NodeService, line: bytes, where: str) -> None:
             log.warning("%s: %s", where, error)
 
 
-def _lines(descriptor: int) -> Iterator[bytes]:
-    """Of a line that is too long, only enough is kept to tell that it is."""
-    start = b""
-    while True:
-        try:
-            chunk = os.read(descriptor, LINE_BYTES_MAX)
-        except BlockingIOError:
-            select.select([descriptor], [], [])
-            continue
-        if not chunk:
-            yield start
-            return
-        *lines, start = (start + chunk).split(b"\n")
-        start = start[: LINE_BYTES_MAX + 1]
-        yield from lines
+async def _chunks(descriptor: int) -> AsyncIterator[bytes]:
+    """Small ones, with a turn for the network between any two."""
+    loop, readable = asyncio.get_running_loop(), asyncio.Event()
+    try:
+        if sys.platform == "win32":
+            raise PermissionError
+        loop.add_reader(descriptor, readable.set)
+    except PermissionError:  # A file cannot be watched, nor can a pipe on Windows.
+        while chunk := await asyncio.to_thread(os.read, descriptor, _CHUNK_BYTES):
+            yield chunk
+        return
+    try:
+        while True:
+            await readable.wait()
+            readable.clear()
+            # The event may have been set for bytes that the last read took.
+            if select.select([descriptor], [], [], 0)[0]:
+                if not (chunk := os.read(descriptor, _CHUNK_BYTES)):
+                    return
+                yield chunk
+    finally:
+        loop.remove_reader(descriptor)
+
+
+def _reopen_without_blocking(descriptor: int) -> int | None:
+    """Setting the flag on the descriptor itself would also set it for the parent process."""
+    with suppress(OSError):
+        if sys.platform == "linux" and stat.S_ISFIFO(os.fstat(descriptor).st_mode):
+            return os.open(f"/proc/self/fd/{descriptor}", os.O_WRONLY | os.O_NONBLOCK)
+    return None
