@@ -5,15 +5,14 @@ import sqlite3
 from contextlib import closing
 
 from crowdvet.protocol.descriptor import descriptor_of
-from crowdvet.simulator.stepwise import play_round
+from crowdvet.studies.replay import faults_in, replay
 from crowdvet_coordinator.storage.database import STATE_FILE
 from tests.faults.virtual_fleet import CALIBRATED_FOR
 from tests.support.memory_fleet import timeless
 
 
 def shows_no_fault(result):
-    faults = ("cut_short", "missing", "missed_deadlines", "missed_reports", "restarted")
-    return not any(getattr(result, name) for name in faults)
+    return not faults_in(result)
 
 
 class Invariants:
@@ -56,10 +55,7 @@ class Invariants:
         stored = self._virtual.fleet.store.round(result.round)
         assert stored == result, f"round {result.round} is not stored as it ended"
         if shows_no_fault(result):
-            state, experiment = self._rounds[result.round], self._virtual.experiment
-            simulated = play_round(
-                experiment, state.rules, result.round, state.roster, result.secret
-            )
+            simulated = replay(self._scenario, result)
             assert timeless(result) == timeless(simulated), (
                 f"round {result.round} shows no fault, and is not the simulator's:\n"
                 f"{timeless(result)}\n{timeless(simulated)}"

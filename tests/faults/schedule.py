@@ -30,9 +30,10 @@ def play(seed):
     with tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None) as folder:
         try:
             return run_virtually(_play(Path(folder), random.Random(seed)))
-        except Exception as error:
+        except Exception as raised:
+            error = raised.exceptions[0] if isinstance(raised, ExceptionGroup) else raised
             error.add_note(f"Seed {seed}. To replay it: python -m tests.faults {seed} --verbose")
-            raise
+            raise error from None
 
 
 async def _play(folder, rng):
@@ -65,7 +66,7 @@ class Schedule:
 
     async def cause_faults(self):
         faults = [
-            *[self._crash_robot] * 3,
+            *[self._crash_robot, self._restart_between_steps] * 2,
             *[self._disturb_messages] * 3,
             *[self._freeze, self._cut_off, self._add_intruder] * 2,
             *[self._crash_coordinator, self._crash_broker, self._drop_connection],
@@ -129,6 +130,19 @@ class Schedule:
             await self._end(robot.process)
             await self._outage(f"{robot.name} is down")
             self._virtual.start_robot(robot)
+
+    async def _restart_between_steps(self):
+        """So quickly that it misses no deadline, which would put a fault in the record."""
+        virtual = self._virtual
+        for _ in range(20):
+            if (live := virtual.fleet.rounds.running) and live.state.world.step > 1:
+                break
+            await asyncio.sleep(0.3)
+        robot = self._rng.choice(virtual.legitimate)
+        if self._take(robot.process):
+            robot.process.kill()
+            virtual.start_robot(robot)
+            self._note(f"{robot.name} restarts")
 
     async def _remove_robot(self):
         robot = self._any_robot()

@@ -10,7 +10,6 @@ import hashlib
 import random
 from base64 import b64encode
 from contextlib import ExitStack, asynccontextmanager
-from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -19,7 +18,7 @@ from crowdvet.net.enrolment import Welcome
 from crowdvet.net.http import RefusedError, UnreachableError
 from crowdvet.planning import windows
 from crowdvet.scenario import load_scenario
-from crowdvet.world.experiment import load_experiment
+from crowdvet.world import experiment as experiments
 from crowdvet.world.sensors import load_sensor
 from crowdvet_agent.intruder import wire_attacks
 from crowdvet_agent.intruder.intruder_round import claim_for
@@ -36,7 +35,7 @@ from tests.faults.virtual_time import Process, until
 SETTINGS = {"broker": "mqtt://127.0.0.1:1", "rate": 4, "deadline_s": 0.6, "quiet_s": 2}
 CALIBRATED_FOR = "Simulated: for {} legitimate robots of {}."
 
-_sensor = functools.cache(load_sensor)
+_sensor = functools.cache(load_sensor)  # Its table of levels takes longer than a schedule.
 
 
 class VirtualRobot:
@@ -178,8 +177,8 @@ async def virtual_fleet(folder, rng=None, *, team=True, has_seed=False, settings
     scenario = load_scenario(**{"seed": 1} | options)
     if not has_seed:
         scenario = scenario.model_construct(scenario.model_fields_set - {"seed"}, **dict(scenario))
-    sensor = _sensor(scenario.sensor, scenario.epsilon)
-    experiment = replace(load_experiment(scenario), sensor=sensor)
+    with patch.object(experiments, "load_sensor", _sensor):
+        experiment = experiments.load_experiment(scenario)
     settings = CoordinatorSettings(state=folder / "state", **SETTINGS | (settings or {}))
     virtual = VirtualFleet(folder, experiment, settings, rng)
     replacements = [
@@ -188,6 +187,7 @@ async def virtual_fleet(folder, rng=None, *, team=True, has_seed=False, settings
         (envelope.Envelope, "verify", _verify),
         (calibrator, "_in_child", virtual._calibrate),
         (calibrator, "calibration_key", lambda experiment, robots: str(robots)),
+        (experiments, "load_sensor", _sensor),
         (windows, "calibration_for", _calibration_for),
         (scheduler, "new_secret", lambda: rng.randbytes(16).hex()),
     ]

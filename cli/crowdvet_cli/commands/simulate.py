@@ -1,6 +1,9 @@
 """`crowdvet simulate`."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.scenario import Scenario
@@ -15,12 +18,25 @@ if TYPE_CHECKING:
 
 @with_scenario()
 def command(
-    scenario: Scenario, trials: Trials = None, workers: Workers = None, as_json: JsonFlag = False
+    scenario: Scenario,
+    trials: Trials = None,
+    workers: Workers = None,
+    replay: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Play a live round again from its record, which gives the robots, protocol, window"
+            " and seed. Give the fleet's other options. Exit 1 if the vectors differ.",
+        ),
+    ] = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Play many seeded rounds offline, and say how often every vector is right."""
     from crowdvet.simulator.machine import worker_count
     from crowdvet.studies.simulation import simulate, trial_count
 
+    if replay is not None:
+        raise typer.Exit(0 if _replay(scenario, replay, as_json=as_json) else 1)
     count = trial_count(scenario, whole_number("trials", trials))
     cores = worker_count(whole_number("workers", workers))
     calibrates = scenario.window == "calibrated" and descriptor_of(scenario.protocol).windows
@@ -32,6 +48,26 @@ def command(
         print_json(result)
     else:
         console().print("\n".join(_describe(result)), soft_wrap=True)
+
+
+def _replay(scenario: Scenario, path: Path, *, as_json: bool) -> bool:
+    from crowdvet.studies.replay import faults_in, read_record, replay
+    from crowdvet_cli.tables import print_round
+
+    record = read_record(path)
+    result = replay(scenario, record)
+    if as_json:
+        print_json(result)
+    else:
+        print_round(console(), result)
+    if (result.vectors, result.steps) == (record.vectors, record.steps):
+        console(stderr=as_json).print("The vectors and the steps are those of the record.")
+        return True
+    cause = "are the map, the sensor and the other options those of the fleet?"
+    if faults := faults_in(record):
+        cause = f"the live round had faults ({', '.join(faults)})"
+    print_notes([f"the replay differs from the record: {cause}"])
+    return False
 
 
 def _describe(result: "Simulation") -> list[str]:
