@@ -32,6 +32,7 @@ export const ATTACKS = {
   sybil: "One machine posing as several liars",
   insider: "Reads as legitimate, and lies",
   sleeper: "Reads as legitimate at first, then turns liar",
+  intermittent: "Good until it is trusted, then bad for a while, over and over",
   forger: "Sends under another's name",
   replayer: "Sends old messages again",
   garbler: "Sends junk",
