@@ -1,7 +1,7 @@
 """The protocol without rounds: no clock, no roster and no end. docs/continuous.md has the proof."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass
 from enum import IntEnum
 from itertools import chain, compress, filterfalse, repeat
@@ -146,6 +146,8 @@ class TrustTable:
         """Rises whenever `report` changes."""
         self.readings_refused = 0
         """Readings of new names that found the table full."""
+        self.may_trust: Callable[[str], bool] = _anybody
+        """A robot of which this is false gets no good opinion and no trust. Evidence stays."""
         self._size = max(fleet_size, ordinal)
         self._ranks_given = 0
         self._records: dict[str, Record] = {}
@@ -156,19 +158,29 @@ class TrustTable:
         self._verdicts: dict[str, Verdict] = {}
         self._excluded: set[str] = set()
 
-    def observe(self, subject: str, value: float) -> list[Change]:
-        """Take one counted reading: near 1 if the subject seems legitimate, near 0 if not."""
-        if not 0.0 <= value <= 1.0:
-            raise ValueError(f"a reading is between 0 and 1, not {value!r}")
+    def observe(self, subject: str, value: float, at_most: float | None = None) -> list[Change]:
+        """Take one counted reading: near 1 if the subject seems legitimate, near 0 if not.
+
+        With `at_most`, the reading is known only to lie between `value` and that.
+        """
+        if not 0.0 <= value <= (value if at_most is None else at_most) <= 1.0:
+            raise ValueError(
+                f"a reading is between 0 and 1, not {value!r}"
+                + ("" if at_most is None else f" to {at_most!r}")
+            )
         if subject == self.me or subject in self._excluded:
             return []
         if subject not in self._records and not self._admit(_checked_name(subject)):
             self.readings_refused += 1
             return []
         record = self._records[subject]
-        bar = self._bar(record.rank)
-        record.add(value, self.epsilon, bar)
-        return self._set_entry(subject, record.entry(bar))
+        record.add(value, self.epsilon, self._bar(record.rank), at_most)
+        return self._set_entry(subject, self._entry_for(subject))
+
+    def review(self, name: str) -> list[Change]:
+        """Call this when `may_trust` changes its answer for a robot."""
+        entry = self._entry_for(name) if name in self._records else 0
+        return self._set_entry(name, entry) or self._settle([name])
 
     def hear(self, sender: str, report: Report) -> list[Change]:
         """Replace the sender's report. The caller has made sure that it is the sender's newest."""
@@ -294,7 +306,7 @@ class TrustTable:
         for name, record in records.items():
             if name not in self._excluded:
                 self._records[name] = record
-                self._set_entry(name, record.entry(self._bar(record.rank)))
+                self._set_entry(name, self._entry_for(name))
         return [change for change in self.verdicts() if change.subject in self._records]
 
     def _parse(self, saved: Any) -> tuple[int, dict[str, Record]]:
@@ -345,6 +357,11 @@ class TrustTable:
         self._records.pop(name, None)
         self._replace(name, {})
         return changes
+
+    def _entry_for(self, subject: str) -> int:
+        record = self._records[subject]
+        entry = record.entry(self._bar(record.rank))
+        return entry if entry < Opinion.GOOD or self.may_trust(subject) else 0
 
     def _opinion(self, subject: str) -> Opinion:
         return OPINION_OF[self._entries.get(subject, 0)]
@@ -425,7 +442,8 @@ class TrustTable:
         own, tally = self._opinion(subject), self._tallies.get(subject, _NO_TALLY)
         vouched = own == Opinion.STRONGLY_GOOD or tally.vouchers > self.insiders
         accused = own == Opinion.STRONGLY_BAD or tally.accusers > self.insiders
-        if vouched and tally.allows_trust(self.insiders):
+        may_trust = self.may_trust(subject)
+        if vouched and may_trust and tally.allows_trust(self.insiders):
             return Change(
                 subject, "trusted", "readings" if own == Opinion.STRONGLY_GOOD else "word"
             )
@@ -433,7 +451,13 @@ class TrustTable:
             return Change(
                 subject, "distrusted", "readings" if own == Opinion.STRONGLY_BAD else "word"
             )
+        if not may_trust:
+            return Change(subject, "undecided", "silent")
         return Change(subject, "undecided", "disputed" if vouched or accused else "undecided")
+
+
+def _anybody(name: str) -> bool:
+    return True
 
 
 def _differing(new: Report, old: Report) -> Iterator[str]:

@@ -68,8 +68,10 @@ class Record:
     def mean(self) -> float | None:
         return self.total / self.readings if self.readings else None
 
-    def add(self, value: float, epsilon: float, bar: float) -> None:
+    def add(self, value: float, epsilon: float, bar: float, at_most: float | None = None) -> None:
         good, bad = factors(value, epsilon)
+        if at_most is not None:  # Each side takes the end of the range that is worse for it.
+            bad, value = factors(at_most, epsilon)[1], (value + at_most) / 2
         self.readings += 1
         self.total += value
         restart = 1.0 / (self.readings * (self.readings + 1.0))

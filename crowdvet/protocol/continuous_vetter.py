@@ -38,6 +38,11 @@ _INTERIM = {"strongly good": TRUSTED, "strongly bad": DISTRUSTED}
 _BASES: dict[str, Basis] = {"self": "self", "readings": "readings", "word": "word"}
 
 
+def opinions_in(vector: str, robots: Sequence[str]) -> dict[str, int]:
+    """A vector as a report by name. Whatever is no opinion is left out."""
+    return {robot: _ENTRY_OF[c] for robot, c in zip(robots, vector, strict=False) if c in _ENTRY_OF}
+
+
 class Continuous(Vetter):
     """A `TrustTable` that takes a step's reports at its end, in the order of the roster.
 
@@ -131,8 +136,7 @@ class Continuous(Vetter):
 
     def _parse(self, sender: int, vector: str) -> dict[str, int]:
         if sender not in self._parsed or self._parsed[sender][0] != vector:
-            entries = zip(self._robots, vector, strict=True)
-            self._parsed[sender] = vector, {k: _ENTRY_OF[c] for k, c in entries if c != UNDECIDED}
+            self._parsed[sender] = vector, opinions_in(vector, self._robots)
         return self._parsed[sender][1]
 
     def _note(self, changes: list[Change]) -> None:

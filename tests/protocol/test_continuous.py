@@ -164,6 +164,28 @@ def test_a_revoked_robot_is_distrusted_and_unheard_until_it_is_forgotten():
     assert table.subjects() == ["b"]
 
 
+def test_a_reading_known_only_as_a_range_neither_earns_trust_nor_convicts():
+    table = table_of()
+    for _ in range(50):
+        table.observe("x", 0.0, at_most=1.0)
+    why = table.explain("x")
+    assert (why.opinion, why.mean) == ("none", 0.5)
+    assert max(why.evidence_for, why.evidence_against, why.doubt) < 1
+    with pytest.raises(ValueError, match=r"not 0\.5 to 0\.4"):
+        table.observe("x", 0.5, at_most=0.4)
+
+
+def test_trust_can_be_withheld_without_losing_evidence_or_a_conviction():
+    table, silent = table_of("abx"), {"x", "y"}
+    say(table, "ab", "x", STRONGLY_GOOD)
+    table.may_trust = lambda name: name not in silent
+    assert table.review("x") == [Change("x", "undecided", "silent")]
+    assert "x" not in table.report
+    assert feed(table, "y", "0" * 9) == [Change("y", "distrusted", "readings")]
+    silent.clear()
+    assert table.review("x") == [Change("x", "trusted", "readings")]
+
+
 def test_a_verdict_is_explained_by_readings_opinion_and_who_said_what():
     table = table_of("ab", "c")
     feed(table, "x", "0010")
