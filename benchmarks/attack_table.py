@@ -11,22 +11,30 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from crowdvet.planning.windows import rules_for
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.scenario import load_scenario
 from crowdvet.simulator.confidence import interval
+from crowdvet.simulator.kernels.continuous import Count
 from crowdvet.simulator.kernels.runner import Batch
+from crowdvet.simulator.long_runs import play_long
 from crowdvet.world.attacks import IN_MODEL_ATTACKS, SLEEPER_ROUNDS
 from crowdvet.world.experiment import load_experiment
 
 SEED = 1
+ROBOTS = 16
 DECLARED = {"legitimate": 8, "malicious": 8, "seed": SEED}
 COLUMNS = {
     "`individual`": {"protocol": "individual"},
     "`dcv`": {"protocol": "dcv"},
     "`sequential`": {"protocol": "sequential"},
     "`sequential --insiders 2`": {"protocol": "sequential", "insiders": 2},
+    "`continuous`": {"protocol": "continuous"},
 }
 TURNED = SLEEPER_ROUNDS + 1
+TURNED_STEP = 1_200
 GENERATED = re.compile(r"(<!-- attack table -->\n).*?(<!-- end of attack table -->)", re.DOTALL)
 
 
@@ -37,6 +45,8 @@ def insiders_among_liars(count):
 ROWS = {
     **{f"`{name}`": {"attack": name} for name in IN_MODEL_ATTACKS},
     "`sleeper`, once turned": {"attack": "sleeper"},
+    "1 `intermittent`, 7 `liar`": {"attack": ["intermittent"] + ["liar"] * 7},
+    "1 `insider`, 7 `liar`": insiders_among_liars(1),
     "2 `insider`, 6 `liar`": insiders_among_liars(2),
     "3 `insider`, 5 `liar`": insiders_among_liars(3),
     "8 `insider`": insiders_among_liars(8),
@@ -51,24 +61,38 @@ def percent(rate):
     return f"{100 * rate:.{2 if rate < 0.1 else 1}f}"
 
 
+def play(rules, reality, options):
+    """How many rounds failed, how many of those had a wrong verdict, and the mean steps."""
+    experiment = load_experiment(load_scenario(**DECLARED | reality, protocol=rules.protocol))
+    numbers = range(1, options.trials + 1)
+    if reality.get("attack") == "sleeper" and descriptor_of(rules.protocol).endless:
+        # A trial would end before they turn.
+        runs = play_long(experiment, rules, numbers, TURNED_STEP)
+        ends = np.array([run.counts[-1] for run in runs]).T
+        wrong = ends[Count.LEGITIMATE_DISTRUSTED] + ends[Count.TURNED_TRUSTED] > 0
+        failed = wrong | (ends[Count.LEGITIMATE_UNDECIDED] > 0)
+        return int(failed.sum()), int(wrong.sum()), TURNED_STEP
+    played = Batch(experiment, rules, experiment.roster(TURNED), SEED).play(
+        numbers, options.workers
+    )
+    return int(played.failed.sum()), int(played.wrong.sum()), played.steps.mean()
+
+
 def cell(rules, reality, options):
-    experiment = load_experiment(load_scenario(**DECLARED | reality))
-    batch = Batch(experiment, rules, experiment.roster(TURNED), SEED)
-    played = batch.play(range(1, options.trials + 1), options.workers)
-    failed = int(played.failed.sum())
+    failed, wrong, steps = play(rules, reality, options)
     low, high = interval(failed, options.trials)
     rate = f"{percent(failed / options.trials)}%"
-    if low > rules.delta / experiment.scenario.robots:
+    if low > rules.delta / ROBOTS:
         rate = f"**{rate}**"
-    text = f"{rate} ({percent(low)}–{percent(high)}); {played.steps.mean():,.0f}"
-    if undecided := failed - int(played.wrong.sum()):
+    text = f"{rate} ({percent(low)}–{percent(high)}); {steps:,.0f}"
+    if undecided := failed - wrong:
         text += f"; {percent(undecided / options.trials)}% only undecided"
     return text
 
 
 def table(options):
     columns = [
-        rules_for(load_experiment(load_scenario(**DECLARED | given)), 16)
+        rules_for(load_experiment(load_scenario(**DECLARED | given)), ROBOTS)
         for given in COLUMNS.values()
     ]
     heads = [

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 from crowdvet import limits
 from crowdvet.errors import InputError
 from crowdvet.planning.assumptions import why_unproved
+from crowdvet.planning.continuous_waits import ContinuousWaits, continuous_waits
 from crowdvet.planning.windows import calibration_for, rules_for, self_stopping_basis, theory_for
 from crowdvet.protocol.dcv import DCV
 from crowdvet.protocol.descriptor import ProtocolName, descriptor_of
@@ -21,7 +22,7 @@ from crowdvet.world.experiment import Experiment, load_experiment
 
 _SEQUENTIAL_TRIALS_MAX = 400
 _SEQUENTIAL_BUDGET_S = 1.0
-_SEQUENTIAL_SEED = limits.SEED_MAX + 1_000  # No scenario has it, and no calibration.
+_SEED = limits.SEED_MAX + 1_000  # No scenario has it, and no calibration.
 
 
 class Wait(BaseModel):
@@ -46,6 +47,9 @@ class Plan(BaseModel):
     theory: Wait = Field(description="The paper's bound for DCV.")
     calibrated: Wait | None = Field(description="Null if no window was found; `notes` says why.")
     sequential: Wait
+    continuous: ContinuousWaits | None = Field(
+        default=None, description="Null unless the scenario's protocol is `continuous`."
+    )
     notes: tuple[str, ...]
 
 
@@ -53,13 +57,21 @@ def plan(scenario: Scenario, workers: int | None = None) -> Plan:
     """Compare the paper's bounds, the calibrated window and `sequential`. This takes seconds.
 
     The calibrated window is the one that a fleet would use: DCV's, unless the scenario's protocol
-    is `individual`. The scenario's attack and window play no part, and `workers` changes only
+    is `individual`. If it is `continuous`, the plan has its waits too.
+
+    The scenario's attack and window play no part, and `workers` changes only
     the wait. Raises InputError for a scenario with a trace.
     """
     if scenario.trace is not None:
         raise InputError("a plan needs a map; for a trace, use `crowdvet simulate --trace`")
     experiment, workers = load_experiment(scenario), worker_count(workers)
-    notes, calibrated = experiment.notes, None
+    notes, calibrated, continuous = experiment.notes, None, None
+    if descriptor_of(scenario.protocol).endless:
+        continuous = continuous_waits(experiment, _SEED, workers)
+        if (
+            "insiders" not in scenario.model_fields_set
+        ):  # The other protocols have their own default.
+            experiment = _with(experiment, insiders=SEQUENTIAL.default_insiders)
     try:
         calibrated = _calibrated(experiment, workers)
     except InputError as error:
@@ -73,6 +85,7 @@ def plan(scenario: Scenario, workers: int | None = None) -> Plan:
         theory=_proved(experiment, DCV.name),
         calibrated=calibrated,
         sequential=_sequential(experiment, workers),
+        continuous=continuous,
         notes=notes,
     )
 
@@ -117,7 +130,7 @@ def _calibrated(experiment: Experiment, workers: int) -> Wait:
 def _sequential(experiment: Experiment, workers: int) -> Wait:
     from crowdvet.simulator.kernels.runner import Batch
 
-    experiment = _with(experiment, protocol=SEQUENTIAL.name, attack="liar", seed=_SEQUENTIAL_SEED)
+    experiment = _with(experiment, protocol=SEQUENTIAL.name, attack="liar", seed=_SEED)
     scenario = experiment.scenario
     rules = rules_for(experiment, scenario.robots)
     batch = Batch(experiment, rules, experiment.roster(1), scenario.seed)

@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdvet.protocol.rules import Rules
+from crowdvet.simulator.cost import meeting_chance
 from crowdvet.simulator.kernels import continuous as kernel
 from crowdvet.simulator.kernels.continuous import Count
 from crowdvet.simulator.kernels.inputs import build_inputs, new_positions
 from crowdvet.simulator.outcomes import COLUMNS
 from crowdvet.world.disguise import Schedule
 from crowdvet.world.experiment import Experiment
+
+_RUNS_MIN = 3
+_MOVE_S, _MEETING_S, _REPORT_ENTRY_S = 30e-9, 60e-9, 0.4e-9
 
 
 class Timeline(NamedTuple):
@@ -38,10 +42,10 @@ class Timeline(NamedTuple):
         right: NDArray[np.bool_] = (undecided == 0) & ~self.wrong
         return right
 
-    def undecided_share(self, after: int) -> float:
+    def undecided_share(self, after: int, until: int | None = None) -> float:
         """Of the pairs of two legitimate robots, over the steps past `after`."""
         pairs = max(self.legitimate * (self.legitimate - 1), 1)
-        return float(self.of(Count.LEGITIMATE_UNDECIDED)[after:].mean()) / pairs
+        return float(self.of(Count.LEGITIMATE_UNDECIDED)[after:until].mean()) / pairs
 
     def steps_to_trust_newcomer(self, arrival: int) -> int | None:
         return first_step(self.of(Count.NEWCOMER_TRUSTED)[arrival - 1 :] == self.legitimate - 1)
@@ -70,6 +74,14 @@ class Timeline(NamedTuple):
 
 def first_step(holds: NDArray[np.bool_]) -> int | None:
     return int(holds.argmax()) + 1 if holds.any() else None
+
+
+def runs_within(seconds: float, experiment: Experiment, steps: int, most: int) -> int:
+    """How many runs fit. The seconds are nominal, so that every machine gives the same answer."""
+    robots, legitimate = experiment.scenario.robots, experiment.scenario.legitimate
+    meetings = legitimate * robots * meeting_chance(experiment.site_map)
+    step_s = robots * _MOVE_S + meetings * (_MEETING_S + robots * _REPORT_ENTRY_S)
+    return min(max(int(seconds / (step_s * steps)), _RUNS_MIN), most)
 
 
 def play_long(

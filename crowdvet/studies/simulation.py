@@ -15,13 +15,29 @@ from crowdvet.simulator.machine import worker_count
 from crowdvet.simulator.outcomes import Outcomes
 from crowdvet.simulator.trace_replay import PairShares, Replay, Shares
 from crowdvet.simulator.trials import Progress, play_compiled, play_interpreted
-from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS, WIRE_ATTACKS
+from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS, WIRE_ATTACKS, schedule_of
 from crowdvet.world.experiment import Experiment, load_experiment
 from crowdvet.world.scoring import Round
 
 TRIALS = 1_000
 TRIALS_ON_A_TRACE = 10
 _TRACE_BASIS = "The contacts are recorded, so the window is neither proved nor calibrated."
+_LONG_RUN_STEPS, _LONG_RUN_STEPS_MAX = 5_000, 1_000_000
+_LONG_RUNS_MAX = 100
+_LONG_RUNS_BUDGET_S = 1.0
+
+
+class Turned(BaseModel):
+    """Robots that turn within a run. A trial is too short to show them, so longer runs do."""
+
+    runs: int
+    steps: int = Field(description="Of each run.")
+    bad_steps: float = Field(description="For each such robot and run, on average.")
+    trusted_bad_steps: float = Field(description="Each weighted by the share of robots that trust.")
+    trusted_share: float | None = Field(description="Of its bad steps; null if it had none.")
+    wrong_rate: float = Field(
+        description="The share of runs with a wrong verdict on another robot."
+    )
 
 
 class Simulation(BaseModel):
@@ -36,6 +52,9 @@ class Simulation(BaseModel):
         description="The wall time of the rounds, without calibrating or compiling."
     )
     pairs: PairShares = Field(description="Legitimate robots' verdicts on others, in all rounds.")
+    turned: Turned | None = Field(
+        default=None, description="Under `continuous` on a map, with `sleeper` or `intermittent`."
+    )
     basis: str = Field(description="What the rules of a round rest on.")
     notes: tuple[str, ...] = Field(description="What was dropped from, or assumed of, the files.")
     first: Round = Field(description="Trial 1, which is round 1 of a live fleet.")
@@ -75,9 +94,11 @@ def simulate_experiment(
         replay = Replay(experiment)
         rules, notes = replay.rules, notes + replay.notes
         basis = _TRACE_BASIS if rules.window else assurance_for(experiment, replay.robots)[1]
+    turned = None
     has_kernel = descriptor_of(rules.protocol).kernel is not None
     if has_kernel and not experiment.trace and set(scenario.attacks) <= BEHAVIOURAL_ATTACKS.keys():
         first, outcomes, seconds = play_compiled(experiment, rules, trials, threads, progress)
+        turned = _turned(experiment, rules, trials, first.steps)
     else:
         first, outcomes, seconds = play_interpreted(
             experiment, rules, trials, workers or 1, progress
@@ -93,6 +114,7 @@ def simulate_experiment(
         mean_steps=float(outcomes.steps.mean()),
         seconds=round(seconds, 3),
         pairs=_pair_shares(outcomes),
+        turned=turned,
         basis=basis,
         notes=notes,
         first=first,
@@ -130,6 +152,27 @@ def _check_size(experiment: Experiment, rules: Rules) -> None:
             f"{rules.last_step:,} steps of {scenario.robots:,} robots are {events:,.0f} moves and "
             f"readings in one round, past the limit of {limits.ROUND_EVENTS_MAX:,}"
         )
+
+
+def _turned(experiment: Experiment, rules: Rules, trials: int, trial_steps: int) -> Turned | None:
+    robots = sum(schedule_of(attack, rules.protocol) is not None for attack in experiment.roles())
+    if not robots:
+        return None
+    from crowdvet.simulator.long_runs import play_long, runs_within
+
+    steps = min(max(_LONG_RUN_STEPS, 5 * trial_steps), rules.max_steps, _LONG_RUN_STEPS_MAX)
+    runs = runs_within(_LONG_RUNS_BUDGET_S, experiment, steps, min(trials, _LONG_RUNS_MAX))
+    played = play_long(experiment, rules, range(1, runs + 1), steps)
+    totals = [(*run.bad_steps(), bool(run.wrong.any())) for run in played]
+    bad, trusted, wrong = (sum(column) / runs for column in zip(*totals, strict=True))
+    return Turned(
+        runs=runs,
+        steps=steps,
+        bad_steps=bad / robots,
+        trusted_bad_steps=trusted / robots,
+        trusted_share=trusted / bad if bad else None,
+        wrong_rate=wrong,
+    )
 
 
 def _pair_shares(outcomes: Outcomes) -> PairShares:

@@ -24,7 +24,7 @@ class RoundSummary(BaseModel):
     round: int
     protocol: ProtocolName
     seed: int
-    window: int | None = Field(description="Steps in one phase; null for `sequential`.")
+    window: int | None = Field(description="Steps in one phase; null if the protocol has none.")
     min_readings: int | None
     steps: int = Field(description="How long the legitimate robots took to reach their vectors.")
     seconds: float = Field(description="The wall time of those steps.")

@@ -42,7 +42,7 @@ def recording(experiment, steps):
 
 @pytest.mark.parametrize("faults", [{}, {"loss": 0.3, "delay": 6}], ids=["clean", "faulty"])
 @pytest.mark.parametrize("attack", ["liar", "two-faced,random,mute", "insider,framer"])
-@pytest.mark.parametrize("protocol", ["dcv", "individual", "sequential"])
+@pytest.mark.parametrize("protocol", ["dcv", "individual", "sequential", "continuous"])
 def test_a_recorded_walk_gives_the_vectors_of_the_walk_itself(protocol, attack, faults):
     # Short rounds, so that many verdicts are wrong or missing, and a difference would show.
     team = {"legitimate": 5, "malicious": 3, "sensor": "uniform", "window": 25, "max_steps": 260}
@@ -52,6 +52,17 @@ def test_a_recorded_walk_gives_the_vectors_of_the_walk_itself(protocol, attack, 
         replay = Replay(replace(seeded, trace=recording(seeded, 260)))
         replayed, walked = replay.trial(1), play_round(seeded, replay.rules)
         assert (replayed.vectors, replayed.steps) == (walked.vectors, walked.steps)
+
+
+def test_a_robot_turns_on_a_trace_as_it_does_on_the_walk():
+    team = {"protocol": "continuous", "legitimate": 5, "malicious": 3, "map": "line:2", "seed": 1}
+    played = {}
+    for attack in ("intermittent", "insider"):
+        experiment = load_experiment(load_scenario(attack=[attack, "mute", "mute"], **team))
+        replay = Replay(replace(experiment, trace=recording(experiment, 200)))
+        played[attack] = [replay.trial(1), play_round(experiment, replay.rules)]
+    assert len({(one.steps, *one.vectors.values()) for one in played["intermittent"]}) == 1
+    assert played["intermittent"][0].steps != played["insider"][0].steps
 
 
 def test_robots_that_hardly_meet_stay_undecided(tmp_path):

@@ -92,6 +92,17 @@ def _describe(result: "Simulation") -> list[str]:
     ):
         if shares.trusted or shares.distrusted or shares.undecided:
             lines.append(f"on {nature:<12}{_verdicts(shares)}")
+    if turned := result.turned:
+        share = (
+            "it never turned"
+            if turned.trusted_share is None
+            else f"trusted in {turned.trusted_share:.1%} of its bad steps"
+        )
+        lines += [
+            f"a robot that turns, in {turned.runs:,} runs of {turned.steps:,} steps:",
+            f"               bad in {turned.bad_steps:,.0f} steps of a run; {share}",
+            f"               a wrong verdict on another robot in {turned.wrong_rate:.1%} of runs",
+        ]
     return [*lines, f"time           {result.seconds:,.2f} s", "", result.basis]
 
 
