@@ -7,6 +7,7 @@ import sys
 import time
 import traceback
 
+from tests.faults import node_schedule
 from tests.faults.invariants import shows_no_fault
 from tests.faults.schedule import play
 
@@ -21,6 +22,7 @@ def main():
     parser.add_argument("first", type=int)
     parser.add_argument("last", type=int, nargs="?")
     parser.add_argument("--verbose", action="store_true", help="print each event and decision")
+    parser.add_argument("--nodes", action="store_true", help="free-running nodes, not rounds")
     arguments = parser.parse_args()
     level = logging.DEBUG if arguments.verbose else logging.CRITICAL
     logging.basicConfig(level=level, format="%(virtual_s)8.3f %(message)s", stream=sys.stdout)
@@ -30,15 +32,16 @@ def main():
     rounds = clean = 0
     for seed in seeds:
         try:
-            results = play(seed)
+            results = (node_schedule.play if arguments.nodes else play)(seed) or []
         except Exception as error:
             failed.append(seed)
             traceback.print_exception(error, limit=None if arguments.verbose else 0)
         else:
             rounds, clean = rounds + len(results), clean + sum(map(shows_no_fault, results))
+    played = f": {rounds:,} rounds, {clean:,} of them with no fault in the record" if rounds else ""
     print(
-        f"{len(seeds):,} schedules in {time.process_time():.0f} s of CPU: {rounds:,} rounds,"
-        f" {clean:,} of them with no fault in the record. Failed: {failed or 'none'}"
+        f"{len(seeds):,} schedules in {time.process_time():.0f} s of CPU{played}."
+        f" Failed: {failed or 'none'}"
     )
     return bool(failed)
 

@@ -1,17 +1,14 @@
-"""Node cores on a virtual clock, with a network that a test can delay, cut and record."""
+"""Node cores on the virtual clock and broker."""
 
-import heapq
-import itertools
+import asyncio
 import json
 import time
 from datetime import timedelta
 from random import Random
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-from paho.mqtt.client import topic_matches_sub
 
 from crowdvet.net.authority import Authority, self_signed_certificate
-from crowdvet.net.clock import Clock
 from crowdvet.net.envelope import seal
 from crowdvet.node.core import NodeCore
 from crowdvet.node.identity.certificate import Fleet, Identity, issue
@@ -19,6 +16,8 @@ from crowdvet.node.inputs import parse_line
 from crowdvet.node.messages import Revocations
 from crowdvet.node.settings import NodeSettings
 from crowdvet.node.topics import NodeTopics
+from tests.faults.network import VirtualBroker, VirtualLink
+from tests.faults.virtual_time import Process
 
 
 class Identities:
@@ -44,56 +43,33 @@ class Identities:
         return seal(listed, self.authority.key)
 
 
-class Timer:
-    def __init__(self, action):
-        self.action = action
+class Robot(Process):
+    """One life of a node. Its clock has an origin and a speed of its own."""
 
-    def cancel(self):
-        self.action = None
-
-
-class Robot(Clock):
-    """One life of a node. It is that node's clock and transport."""
-
-    def __init__(self, network, identity, saved=None, speed=1.0, date_error=0.0):
-        self.network, self.name, self.speed = network, identity.name, speed
-        self.date_error = date_error
-        self.alive, self.online = True, False
-        self.topics, self.changes = (), []
-        self._origin = network.time - network.rng.uniform(0, 1e5)
+    def __init__(self, network, identity, saved=None, speed=1.0, date_error=0.0, **options):
+        super().__init__(identity.name)
+        self.speed, self.date_error = speed, date_error
+        self.changes = []
+        self.link = VirtualLink(network, self)
+        self._origin = network.rng.uniform(0, 1e5)
         self.core = NodeCore(
             identity,
             network.settings,
             self,
-            self,
-            on_change=self.changes.append,
+            self.link,
             saved=saved and json.loads(json.dumps(saved)),
             wall=lambda: network.date + network.time + self.date_error,
             rng=Random(network.rng.random()),
+            **{"on_change": self.changes.append} | options,
         )
-        self.verdict = self.core.table.verdict
+        self.verdict, self.hear = self.core.table.verdict, self.core.receive
+        self.start(self.link.run(None, self.core))
 
     def now(self):
-        return (self.network.time - self._origin) * self.speed
+        return self._origin + super().now() * self.speed
 
     def call_later(self, seconds, action):
-        return self.network.later(seconds / self.speed, lambda: self.alive and action())
-
-    def follow(self, topics):
-        self.topics = topics
-
-    def send(self, topic, payload):
-        if self.online:
-            self.network.sent.append((topic, payload))
-            self.network.publish(topic, payload, self)
-
-    def connect(self):
-        self.online = True
-        self.core.will()
-        self.core.connected()
-
-    def kill(self):
-        self.alive = self.online = False
+        return super().call_later(seconds / self.speed, action)
 
     def take(self, **line):
         self.core.take(parse_line(line))
@@ -102,52 +78,41 @@ class Robot(Clock):
         for _ in range(times):
             self.take(subject=subject, value=value)
 
-    def hear(self, topic, payload):
-        if self.online and any(topic_matches_sub(each, topic) for each in self.topics):
-            self.core.receive(topic, payload)
 
+class Network(VirtualBroker):
+    """A broker that records all messages, with its fleet."""
 
-class Network:
-    def __init__(self, seed=0, **settings):
+    def __init__(self, rng=None, **settings):
+        super().__init__(rng or Random(0))
         self.settings = NodeSettings(**{"fleet_size": 8, "gap": 0} | settings)
         self.identities = Identities()
         self.topics = NodeTopics(self.identities.fleet.run)
-        self.rng = Random(seed)
-        self.time, self.date = 0.0, time.time()
+        self.date = time.time()
         self.robots, self.sent = {}, []
-        self.delays = lambda sender, hearer: [0.002]
-        """One for each copy that is to arrive."""
-        self._timers, self._order = [], itertools.count()
+        self.delays = {}
+        """For a robot's name, how long all that goes to it is held back."""
+        self.taps.append(lambda *message: self.sent.append(message))
+
+    @property
+    def time(self):
+        return self._loop.time()
 
     def start(self, name, **options):
         if name in self.robots:
             self.robots[name].kill()
         robot = self.robots[name] = Robot(self, self.identities[name], **options)
-        robot.connect()
         return robot
 
-    def restart(self, name, **options):
+    def reboot(self, name, **options):
         return self.start(name, saved=self.robots[name].core.save(), **options)
 
-    def publish(self, topic, payload, sender=None):
-        for robot in self.robots.values():
-            for delay in self.delays(sender, robot):
-                self.later(delay, lambda robot=robot: robot.hear(topic, payload))
-
-    def replay(self, messages):
+    async def replay(self, messages):
         for topic, payload in messages:
             self.publish(topic, payload)
-            self.run(0.01)
+            await asyncio.sleep(0.01)
 
-    def later(self, seconds, action):
-        timer = Timer(action)
-        heapq.heappush(self._timers, (self.time + seconds, next(self._order), timer))
-        return timer
-
-    def run(self, seconds):
-        end = self.time + seconds
-        while self._timers and self._timers[0][0] <= end:
-            self.time, _, timer = heapq.heappop(self._timers)
-            if timer.action:
-                timer.action()
-        self.time = end
+    def _carry(self, link, deliver):
+        if link.process.name in self.delays:
+            self._loop.call_later(self.delays[link.process.name], link.process.do, deliver)
+        else:
+            super()._carry(link, deliver)

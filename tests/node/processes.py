@@ -17,6 +17,7 @@ from tests.support.processes import Mosquitto
 from tests.support.waiting import until
 
 TIMEOUT_S = 60
+_OPEN_BROKER = ("allow_anonymous true", "set_tcp_nodelay true", "max_queued_messages 20000")
 
 
 def certify(folder, name, days=365):
@@ -148,7 +149,7 @@ class RealFleet(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder = folder
-        self.broker = Mosquitto(folder / "broker")
+        self.broker = Mosquitto(folder / "broker", _OPEN_BROKER)
         self.callback(lambda: self.broker.kill())
 
     def identity(self, name):
@@ -174,7 +175,7 @@ class RealFleet(ExitStack):
         me.expect("b", "trusted")
         return me, a, b
 
-    def client(self, *topics, broker=None, tls=None):
-        client = Client((broker or self.broker).port, *topics, tls=tls)
+    def client(self, *topics, port=None, tls=None):
+        client = Client(port or self.broker.port, *topics, tls=tls)
         self.callback(client.close)
         return client
