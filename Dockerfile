@@ -58,9 +58,9 @@ FROM python AS crowdvet
 RUN install -d -o crowdvet -g crowdvet /var/cache/crowdvet
 COPY --from=dependencies /opt/crowdvet /opt/crowdvet
 COPY --from=product /opt/crowdvet /opt/crowdvet
-ENV PATH=/opt/crowdvet/bin:$PATH NUMBA_CACHE_DIR=/var/cache/crowdvet
+ENV PATH=/opt/crowdvet/bin:$PATH NUMBA_CACHE_DIR=/var/cache/crowdvet XDG_CACHE_HOME=/var/cache
 USER 10001:10001
 WORKDIR /files
-# Compiles the simulator now, so that the coordinator's first calibration does not wait for it.
-RUN crowdvet simulate --window 10 --trials 1
+# Compiles the simulator and calibrates the default fleet, so that the coordinator waits for neither.
+RUN crowdvet simulate --trials 1
 ENTRYPOINT ["crowdvet"]

@@ -1,13 +1,13 @@
 """What `simulate`, `plan`, `sweep` and `reproduce` share: two options and a progress bar."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 from typing import Annotated
 
 import typer
 
 from crowdvet.errors import InputError
-from crowdvet_cli.output import console
 
 
 def _count_option(name: str, description: str) -> object:
@@ -35,20 +35,24 @@ def whole_number(name: str, text: str | None) -> int | None:
 def progress_bar(
     doing: str, total: int | None = None, *, done: int = 0, before: str | None = None
 ) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal, and nothing elsewhere. It says `before` until the first advance."""
-    from rich import progress
+    """Shows the work, and any calibration in it. It says `before` until the first advance."""
+    from crowdvet.planning.calibration.progress import observed
+    from crowdvet_cli.progress import ProgressLine, time_left
 
-    stderr = console(stderr=True)
-    counted = [progress.BarColumn(), progress.MofNCompleteColumn()] if total else []
-    with progress.Progress(
-        progress.SpinnerColumn(),
-        progress.TextColumn("{task.description}", markup=False),
-        *counted,
-        progress.TimeElapsedColumn(),
-        console=stderr,
-        transient=True,
-        redirect_stdout=False,
-        disable=not stderr.is_terminal,
-    ) as bar:
-        task = bar.add_task(before or doing, total=total, completed=done)
-        yield lambda more: bar.update(task, advance=more, description=doing)
+    began_at, done_before = time.monotonic(), done
+
+    def advance(more: int) -> None:
+        nonlocal done
+        done += more
+        if total and done > done_before:
+            left_s = (time.monotonic() - began_at) / (done - done_before) * (total - done)
+            line.show(doing, done / total, f"{done:,}/{total:,}, {time_left(left_s)}")
+
+    def show_calibration(share: float, seconds_left: float | None) -> None:
+        nonlocal began_at
+        began_at = time.monotonic()
+        line.show_calibration("calibrating the window", share, seconds_left)
+
+    with ProgressLine() as line, observed(show_calibration):
+        line.show(before or doing, None)
+        yield advance

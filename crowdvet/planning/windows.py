@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING
 from crowdvet import limits
 from crowdvet.errors import InputError
 from crowdvet.planning.assumptions import assumed_legitimate, why_unproved, withdrawn
+from crowdvet.planning.calibration import cache
+from crowdvet.planning.calibration.result import Calibration
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.rules import Rules
 from crowdvet.scenario import Scenario
@@ -22,7 +24,6 @@ from crowdvet.world.sensors import reading_levels, recorded_encounters
 
 if TYPE_CHECKING:
     from crowdvet.planning.bounds import Bound
-    from crowdvet.planning.calibration import Calibration
 
 METHOD_VERSION = 1
 _METHOD_SOURCES = (
@@ -36,7 +37,8 @@ _SCENARIO_KEYS = {
     *("insiders", "max_steps", "loss", "delay"),
 }
 _REMEMBERED_MAX = 256
-_calibrations: dict[str, "Calibration"] = {}
+# Also in memory, for a user whose cache cannot be written.
+_calibrations: dict[str, Calibration] = {}
 _calibrations_lock = threading.Lock()
 
 
@@ -82,16 +84,15 @@ def calibration_key(experiment: Experiment, robots: int) -> str:
     return f"{METHOD_VERSION}-{digest.hexdigest()[:32]}"
 
 
-def calibration_for(
-    experiment: Experiment, robots: int, workers: int | None = None
-) -> "Calibration":
-    """The calibration of the scenario's protocol. A process remembers its latest ones."""
-    from crowdvet.planning.calibration import calibrate
-
+def calibration_for(experiment: Experiment, robots: int, workers: int | None = None) -> Calibration:
+    """The calibration of the scenario's protocol, from the user's cache if it is there."""
     key = calibration_key(experiment, robots)
-    if (found := _calibrations.get(key)) is None:
+    if (found := _calibrations.get(key) or cache.load(key)) is None:
+        from crowdvet.planning.calibration.procedure import calibrate
+
         legitimate = assumed_legitimate(experiment.scenario, robots)
         found = calibrate(experiment, legitimate, robots, worker_count(workers))
+        cache.keep(key, found)
         with _calibrations_lock:
             _calibrations[key] = found
             if len(_calibrations) > _REMEMBERED_MAX:

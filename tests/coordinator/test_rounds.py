@@ -6,6 +6,7 @@ import re
 
 import pytest
 
+from crowdvet.planning.calibration import cache
 from crowdvet.planning.windows import rules_for
 from crowdvet.simulator.stepwise import play_round
 from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS
@@ -216,21 +217,18 @@ async def test_rounds_go_on_past_those_that_the_robots_saw_before_a_state_was_re
     assert (again.round, again.correct) == (42, True)
 
 
-async def test_the_window_is_calibrated_again_for_a_new_size_and_kept(tmp_path):
+async def test_the_window_is_calibrated_again_for_a_new_size_and_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "load", lambda key: None)
     options = CLEAR | {"window": "calibrated"}
     async with memory_fleet(tmp_path, rounds=0, **options) as memory:
         fleet = memory.fleet
         await eventually(lambda: views.status(fleet).state == "calibrating", "a calibration")
         assert (await memory.round()).window == rules_for(fleet.experiment, 4).window
         memory.join("liar")
-        await eventually(lambda: fleet.calibrator.working_on == 5, "another", 200)
-        assert views.status(fleet).state == "calibrating"
         await eventually(lambda: len(memory.results[-1].robots) == 5, "its round", 200)
         assert memory.results[-1].window == rules_for(fleet.experiment, 5).window
     async with memory_fleet(tmp_path, team=False, **options) as memory:
-        cached = memory.fleet.calibrator.for_size(5)
-        with pytest.raises(StopIteration):  # It returns without ever waiting.
-            cached.send(None)
+        assert memory.fleet.calibrator.is_settled(5)
 
 
 async def test_a_second_reply_to_a_repeated_close_is_no_fault_in_the_next_round(tmp_path):

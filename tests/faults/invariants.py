@@ -1,6 +1,7 @@
 """What must hold in a fleet that plays rounds, whatever the faults."""
 
 import json
+import re
 import sqlite3
 from contextlib import closing
 
@@ -95,9 +96,9 @@ class Invariants:
             assert insiders <= self._tolerated, f"a false guarantee: {where}, {insiders} insiders"
             voters = range(1, (legitimate if self._needs_votes else len(roster)) + 1)
             true = [CALIBRATED_FOR.format(count, len(roster)) for count in voters]
-            proved = f"delta/N = {scenario.delta / len(roster):.2g};"
-            assert said in true or proved in said, f"a false guarantee: {where}"
-        elif begins and not isinstance(scenario.window, int):
+            proved = re.search(rf"delta/N = {scenario.delta / len(roster):.2g}[;.]", said)
+            assert said in true or proved, f"a false guarantee: {where}"
+        elif begins and "--loss" not in said:
             insiders = any(p.identity.as_member().disguised for p in online.values())
             insiders |= any(member.disguised for member in roster)
             as_declared = legitimate and len(roster) - legitimate <= scenario.malicious

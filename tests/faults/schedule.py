@@ -50,6 +50,7 @@ async def _play(folder, rng):
     } | rng.choice([{}, {}, {}, {"loss": 0.2, "delay": 2}])
     log.info("%s", options)
     async with virtual_fleet(folder, rng, has_seed=rng.random() < 0.3, **options) as virtual:
+        virtual.calibration_s = rng.choice([1, 1, 7])
         schedule = Schedule(virtual, rng, Invariants(virtual))
         await schedule.cause_faults()
         await schedule.await_a_right_round()

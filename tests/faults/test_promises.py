@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from crowdvet.planning import windows
-from crowdvet_coordinator.rounds import calibrator
+from crowdvet_coordinator.rounds.calibration_process import CalibrationError
 from tests.faults.virtual_fleet import CALIBRATED_FOR, virtual_fleet
 from tests.faults.virtual_time import on_virtual_clock, until
 
@@ -46,7 +46,8 @@ async def test_the_guarantee_of_one_size_is_not_shown_for_another(tmp_path):
     async with virtual_fleet(tmp_path, **CLEAR) as virtual:
         await virtual.round()
         virtual.add_robot("liar")
-        await until(lambda: virtual.status.state == "calibrating", "a calibration")
+        await until(lambda: virtual.status.online == 5, "the newcomer")
+        assert virtual.fleet.rounds.running is None
         assert is_withdrawn(virtual.status)
         await virtual.round_of(5)
         assert virtual.status.assurance == CALIBRATED_FOR.format(3, 5)
@@ -145,10 +146,10 @@ async def test_the_status_shows_a_round_that_was_cut_short_until_one_is_whole(tm
 @on_virtual_clock
 async def test_a_failed_calibration_is_not_tried_before_every_round(tmp_path, is_refusal, tries):
     async with virtual_fleet(tmp_path, **CLEAR, settings={"rate": 0.5}) as virtual:
-        await virtual.round()
+        await virtual.step(0)
 
         def fail(experiment, robots, workers=None):
-            raise calibrator.CalibrationError("a cause", may_pass=not is_refusal)
+            raise CalibrationError("a cause", may_pass=not is_refusal)
 
         windows.calibration_for = fail  # The fleet puts the real one back as it ends.
         virtual.add_robot("liar")

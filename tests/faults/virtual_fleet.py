@@ -1,7 +1,7 @@
 """The real coordinator and the real agents as virtual processes.
 
 Three things are replaced, for speed alone: a signature is a hash of the signer's key and the bytes,
-a calibration takes one virtual second and no simulation, and a round's secret comes from the seed.
+a calibration takes virtual time and no simulation, and a round's secret comes from the seed.
 """
 
 import asyncio
@@ -28,7 +28,7 @@ from crowdvet_coordinator.fleet import Fleet
 from crowdvet_coordinator.membership.enrolment import EnrolmentError
 from crowdvet_coordinator.rounds import calibrator, scheduler
 from crowdvet_coordinator.settings import CoordinatorSettings
-from crowdvet_coordinator.storage.store import AssuredRules, Store
+from crowdvet_coordinator.storage.store import Store
 from tests.faults.network import VirtualBroker, VirtualLink
 from tests.faults.virtual_time import Process, until
 
@@ -60,6 +60,7 @@ class VirtualFleet:
         self.requests = []
         """Every enrolment request that reached the coordinator."""
         self.calibrations = []
+        self.calibration_s = 1
         self.on_round = lambda result: None
         self.coordinator = self.fleet = None
 
@@ -144,11 +145,12 @@ class VirtualFleet:
             raise UnreachableError("the reply was lost")
         return reply.model_dump()
 
-    async def _calibrate(self, experiment, robots):
+    async def _calibrate(self, experiment, robots, workers, on_progress):
         self.calibrations.append(robots)
-        await self.coordinator.sleep(1)
+        on_progress(0.5, self.calibration_s)
+        await self.coordinator.sleep(self.calibration_s)
         rules, assurance = windows.assurance_for(experiment, robots)
-        return AssuredRules(rules=rules, assurance=assurance)
+        return {"rules": rules, "assurance": assurance}
 
 
 def _calibration_for(experiment, robots, workers=None):
@@ -185,8 +187,9 @@ async def virtual_fleet(folder, rng=None, *, team=True, has_seed=False, settings
         (envelope, "seal_bytes", _seal_bytes),
         (wire_attacks, "seal_bytes", _seal_bytes),
         (envelope.Envelope, "verify", _verify),
-        (calibrator, "_in_child", virtual._calibrate),
+        (calibrator, "calibrate_in_child", virtual._calibrate),
         (calibrator, "calibration_key", lambda experiment, robots: str(robots)),
+        (calibrator.cache, "load", lambda key: None),
         (experiments, "load_sensor", _sensor),
         (windows, "calibration_for", _calibration_for),
         (scheduler, "new_secret", lambda: rng.randbytes(16).hex()),

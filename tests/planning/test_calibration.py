@@ -8,8 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 from crowdvet.errors import InputError
-from crowdvet.planning.calibration import calibrate, confirmation, search
+from crowdvet.planning.calibration import confirmation, search
 from crowdvet.planning.calibration.evaluator import Candidate, Evaluator
+from crowdvet.planning.calibration.procedure import calibrate
 from crowdvet.planning.plan import plan
 from crowdvet.planning.windows import assurance_for, calibration_key
 from crowdvet.scenario import load_scenario

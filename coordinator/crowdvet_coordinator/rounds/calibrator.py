@@ -1,30 +1,34 @@
-"""The rules for a roster's size. Working them out can take a while, so a child process does it."""
+"""The rules for each size of roster. They are worked out in the background, ahead of need."""
 
-import asyncio
 import logging
 import math
-import pickle
-import subprocess
-import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
-from crowdvet.errors import FleetError
+from crowdvet.errors import InputError
 from crowdvet.net.clock import Clock
+from crowdvet.net.loop import race
+from crowdvet.planning.calibration import cache
 from crowdvet.planning.windows import assurance_for, calibration_key
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.world.experiment import Experiment
+from crowdvet_coordinator.rounds.calibration_process import CalibrationError, calibrate_in_child
 from crowdvet_coordinator.storage.store import AssuredRules, Store
 
 log = logging.getLogger(__name__)
 
 RETRY_S = 300.0
+_POLL_S = 0.1
 
 
-class CalibrationError(FleetError):
-    """No window was found for a size."""
+@dataclass
+class Job:
+    """The calibration that is running. One that is `ahead` gives way to one that is needed."""
 
-    def __init__(self, cause: str, *, may_pass: bool = False) -> None:
-        super().__init__(cause)
-        self.may_pass = may_pass
+    robots: int
+    ahead: bool
+    share_done: float = 0.0
+    seconds_left: float | None = None
 
 
 class Calibrator:
@@ -37,68 +41,105 @@ class Calibrator:
         self._experiment = experiment
         self._store = store
         self._clock = clock
+        self._known: dict[int, AssuredRules | None] = {}
         self._failures: dict[int, tuple[str, float]] = {}
         """For each size that failed: why, and when it may be tried again."""
+        self._last_found: tuple[AssuredRules, int] | None = None
         self.in_use: AssuredRules | None = None
         self.size_in_use: int | None = None
         self.fault: str | None = None
-        self.working_on: int | None = None
-        """The size that is being calibrated."""
+        self.job: Job | None = None
 
-    async def use_size(self, robots: int) -> AssuredRules:
-        """The rules for this size. If they cannot be found, those in use stay."""
-        cause, retry_at = self._failures.get(robots, (None, -math.inf))
-        if robots != self.size_in_use and self._clock.now() >= retry_at:
-            try:
-                self.in_use, self.size_in_use, cause = await self.for_size(robots), robots, None
-                self._failures.pop(robots, None)
-            except CalibrationError as error:
-                cause = f"cannot find a window for {robots} robots: {error}"
-                if self.in_use is None:
-                    raise CalibrationError(cause) from None
-                log.warning("%s", cause)
-                wait_s = RETRY_S if error.may_pass else math.inf
-                self._failures[robots] = (cause, self._clock.now() + wait_s)
-        assert self.in_use is not None
-        self.fault = cause and f"{cause}; the window of an earlier roster is in use"
+    @property
+    def working_on(self) -> int | None:
+        return self.job.robots if self.job and self.in_use is None else None
+
+    async def run(
+        self, needed: Callable[[], Sequence[int]], likely: Callable[[], Sequence[int]]
+    ) -> None:
+        """Work through these sizes, which may change at any time, until cancelled."""
+
+        async def until_needed_elsewhere(job: Job) -> None:
+            while not job.ahead or self._next(needed()) in (None, job.robots):
+                job.ahead = job.ahead and job.robots not in needed()
+                await self._clock.sleep(_POLL_S)
+
+        while True:
+            urgent = self._next(needed())
+            if robots := urgent or self._next(likely()):
+                self.job = job = Job(robots, ahead=urgent is None)
+                await race(self._calibrate(job), until_needed_elsewhere(job))
+                self.job = None
+            else:
+                await self._clock.sleep(_POLL_S)
+
+    def is_settled(self, robots: int) -> bool:
+        """Whether this size has its rules, or has failed to get them."""
+        return self._look_up(robots) is not None or robots in self._failures
+
+    def use_size(self, robots: int) -> AssuredRules:
+        """The rules for this size. Until there are any, the paper's; if none come, the last."""
+        self.fault = None
+        if found := self._look_up(robots):
+            self.in_use, self.size_in_use = self._last_found = found, robots
+        elif robots not in self._failures and (proved := self._proved(robots)):
+            self.in_use, self.size_in_use = proved, robots
+        else:
+            cause, _ = self._failures.get(robots, (f"{robots} robots are being calibrated", 0))
+            if self._last_found is None:
+                raise CalibrationError(cause)
+            self.in_use, self.size_in_use = self._last_found
+            self.fault = f"{cause}; the window of an earlier roster is in use"
         return self.in_use
 
-    async def for_size(self, robots: int) -> AssuredRules:
+    def _next(self, sizes: Sequence[int]) -> int | None:
+        for robots in sizes:
+            _, retry_at = self._failures.get(robots, ("", -math.inf))
+            if self._look_up(robots) is None and self._clock.now() >= retry_at:
+                return robots
+        return None
+
+    def _look_up(self, robots: int) -> AssuredRules | None:
+        if robots not in self._known:
+            self._known[robots] = self._find_at_once(robots)
+        return self._known[robots]
+
+    def _find_at_once(self, robots: int) -> AssuredRules | None:
         scenario = self._experiment.scenario
         if descriptor_of(scenario.protocol).stops_by_itself or isinstance(scenario.window, int):
-            rules, assurance = assurance_for(self._experiment, robots)
-            return AssuredRules(rules=rules, assurance=assurance)
+            return _assured(self._experiment, robots)
         key = calibration_key(self._experiment, robots)
-        if (calibration := self._store.calibration(key)) is None:
-            self.working_on = robots
-            try:
-                calibration = await _in_child(self._experiment, robots)
-            finally:
-                self.working_on = None
-            self._store.save_calibration(key, calibration)
-        return calibration
+        if scenario.window == "calibrated" and cache.load(key) is not None:
+            return _assured(self._experiment, robots)
+        return self._store.calibration(key)
 
-
-async def _in_child(experiment: Experiment, robots: int) -> AssuredRules:
-    command = [sys.executable, "-P", "-m", "crowdvet_coordinator.rounds.calibration_process"]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True) as child:
-
-        def converse() -> bytes:
-            assert child.stdin and child.stdout
-            # Standard input stays open: its end tells the child that the coordinator is gone.
-            child.stdin.write(pickle.dumps(sys.path) + pickle.dumps((experiment, robots)))
-            child.stdin.flush()
-            return child.stdout.read()
-
+    def _proved(self, robots: int) -> AssuredRules | None:
+        changes = {"window": "theory", "min_readings": None}
+        scenario = self._experiment.scenario.model_copy(update=changes)
         try:
-            reply = await asyncio.to_thread(converse)
-        except OSError:
-            reply = b""
-        finally:
-            child.kill()
-    if not reply:
-        raise CalibrationError("its process ended", may_pass=True)
-    if not reply.startswith(b"{"):
-        raise CalibrationError(reply.decode(errors="replace"))
-    return AssuredRules.model_validate_json(reply)
+            return _assured(replace(self._experiment, scenario=scenario), robots)
+        except InputError:
+            return None
+
+    async def _calibrate(self, job: Job) -> None:
+        def note(share_done: float, seconds_left: float | None) -> None:
+            job.share_done, job.seconds_left = share_done, seconds_left
+
+        robots, workers = job.robots, 1 if job.ahead else None
+        log.debug("calibrating the window for %d robots", robots)
+        try:
+            fields = await calibrate_in_child(self._experiment, robots, workers, note)
+        except CalibrationError as error:
+            cause = f"cannot find a window for {robots} robots: {error}"
+            log.debug("%s", cause)
+            wait_s = RETRY_S if error.may_pass else math.inf
+            self._failures[robots] = (cause, self._clock.now() + wait_s)
+        else:
+            found = self._known[robots] = AssuredRules.model_validate(fields)
+            self._failures.pop(robots, None)
+            self._store.save_calibration(calibration_key(self._experiment, robots), found)
+
+
+def _assured(experiment: Experiment, robots: int) -> AssuredRules:
+    rules, assurance = assurance_for(experiment, robots)
+    return AssuredRules(rules=rules, assurance=assurance)

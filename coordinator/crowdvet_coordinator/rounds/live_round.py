@@ -87,7 +87,8 @@ class LiveRound:
         self._ended_at: float | None = None
         self.over = False
 
-    async def play(self) -> Round:
+    async def play(self, reason_to_stop: Callable[[], str | None]) -> Round:
+        """`reason_to_stop` is asked before each step, and may cut the round short."""
         state = self.state
         for robot in self._online(range(len(self._team))):
             self._brief(robot)
@@ -97,6 +98,9 @@ class LiveRound:
             while state.world.step < state.rules.last_step and not self._all_decided():
                 self._held_s += await self._step_rate.until_next_step()
                 state.close_step()
+                if reason := reason_to_stop():
+                    log.debug("round %d is given up: %s", state.number, reason)
+                    return self.result(reason)
                 state.begin_step()
                 await self._run_step()
             state.close_step()

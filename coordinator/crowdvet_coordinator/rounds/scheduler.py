@@ -1,4 +1,8 @@
-"""One round after another, each on the robots that were online when it began."""
+"""One round after another, each on the robots that were online when it began.
+
+No round after the first waits for a calibration. A newcomer waits for the window of the larger
+roster. A smaller roster uses the paper's window, which is safe but long, until its own is found.
+"""
 
 import asyncio
 import logging
@@ -7,8 +11,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from crowdvet.errors import FleetError
+from crowdvet.limits import LIVE_ROBOTS_MAX
 from crowdvet.net.clock import Clock
 from crowdvet.net.envelope import RejectedError
+from crowdvet.net.loop import race
 from crowdvet.net.messages import Account, Answer, Hello
 from crowdvet.world.experiment import Experiment
 from crowdvet.world.rng import new_secret
@@ -17,22 +23,23 @@ from crowdvet_coordinator.membership.registry import Presence, Registry
 from crowdvet_coordinator.messaging import Messenger
 from crowdvet_coordinator.rounds.calibrator import Calibrator
 from crowdvet_coordinator.rounds.guarantee import can_be_foreseen
+from crowdvet_coordinator.rounds.idle_walk import IdleWalk
 from crowdvet_coordinator.rounds.live_round import STOPPED, LiveRound
 from crowdvet_coordinator.rounds.round_state import RoundState
 from crowdvet_coordinator.rounds.step_rate import StepRate
-from crowdvet_coordinator.settings import CoordinatorSettings
-from crowdvet_coordinator.storage.store import AssuredRules, Store
+from crowdvet_coordinator.settings import DEFAULT_RATE, CoordinatorSettings
+from crowdvet_coordinator.storage.store import Store
 
 log = logging.getLogger(__name__)
 
 SETTLE_S = 1.0
 """A later round waits until nobody has joined for this long, so that a group starts together."""
 WAIT_IN_QUIET_SPELLS_MAX = 6
-RECALIBRATIONS_MAX = 3
 NUMBERS_SKIPPED_MAX = 1_000_000
 """How far the robots' word may raise the number of a round, over the one stored at the start."""
 REST_STEPS = 60
 REST_S_MAX = 2.0
+SUPERSEDED = "its long window was in use only until a calibration was done"
 _POLL_S = 0.05
 _SIZE_RETRY_S = 1.0
 
@@ -65,6 +72,8 @@ class RoundScheduler:
         self._highest_number_heard = 0
         self.number = store.highest_round_number()
         self._number_heard_max = self.number + NUMBERS_SKIPPED_MAX
+        self._first_size = experiment.scenario.robots
+        self._walk = IdleWalk(experiment.site_map)
         self.live: LiveRound | None = None
         """The round at hand, or between rounds the one before."""
         self.last_whole = store.last_whole_round()
@@ -78,14 +87,65 @@ class RoundScheduler:
     def running(self) -> LiveRound | None:
         return self.live if self.live is not None and not self.live.over else None
 
+    @property
+    def step(self) -> int:
+        return self.live.state.world.step if self.live else self._walk.step
+
+    @property
+    def sites(self) -> dict[str, int]:
+        """Where the robots are, also before the first round."""
+        if self.live is None:
+            return self._walk.sites
+        return dict(zip(self.live.state.ids, self.live.state.world.sites, strict=True))
+
+    @property
+    def awaits_calibration(self) -> bool:
+        job = self._calibrator.job
+        return self.live is None and job is not None and not job.ahead
+
     async def run(self, on_round: Callable[[Round], bool]) -> None:
-        # The robots are starting meanwhile.
-        await self._calibrator.use_size(self._experiment.scenario.robots)
+        await race(self._play_rounds(on_round), self._calibrator.run(self._needed, self._likely))
+
+    async def _play_rounds(self, on_round: Callable[[Round], bool]) -> None:
+        await race(self._prepare_first_round(), self._walk_meanwhile())
+        while on_round(result := await self.play_round()):
+            # A moment to look at the verdicts, unless somebody has none yet.
+            if not result.cut_short and len(self._choose_team()) <= len(result.robots):
+                await self._clock.sleep(min(REST_STEPS * self._step_rate.interval_s, REST_S_MAX))
+
+    async def _prepare_first_round(self) -> None:
+        await self._use_first_size()  # The robots are starting meanwhile.
         await self._wait_for_robots(self._settings.quiet_s, self._scenario_is_here)
         self._registry.ids.release_reserved()
-        while on_round(await self.play_round()):
-            # A moment to look at the verdicts.
-            await self._clock.sleep(min(REST_STEPS * self._step_rate.interval_s, REST_S_MAX))
+        self._first_size = len(self._registry.online())
+        await self._use_first_size()
+
+    async def _use_first_size(self) -> None:
+        while not self._calibrator.is_settled(self._first_size):
+            await self._clock.sleep(_POLL_S)
+        self._calibrator.use_size(self._first_size)
+
+    async def _walk_meanwhile(self) -> None:
+        while True:
+            await self._clock.sleep(max(self._step_rate.interval_s, 1 / DEFAULT_RATE))
+            if self.awaits_calibration and not self._step_rate.paused:
+                self._walk.advance([presence.identity.id for presence in self._registry.online()])
+
+    def _needed(self) -> list[int]:
+        if self.live is None:
+            return [self._first_size]
+        sizes = [len(self.running.state.ids)] if self.running else []
+        # Robots that come together should cost one calibration, and not one each.
+        is_quiet = self._clock.now() - self._registry.last_arrival_at >= SETTLE_S
+        online = len(self._registry.online())
+        return [*sizes, online] if online and is_quiet else sizes
+
+    def _likely(self) -> list[int]:
+        """One robot more, and one fewer. An unpaced fleet has no core to spare for them."""
+        if self.live is None or not self._step_rate.rate:
+            return []
+        size = len(self.live.state.ids)
+        return [robots for robots in (size + 1, size - 1) if 0 < robots <= LIVE_ROBOTS_MAX]
 
     async def play_round(self) -> Round:
         team, state = await self._prepare_round()
@@ -95,8 +155,13 @@ class RoundScheduler:
         self._store.open_round(live.result(STOPPED))
         self.live, self.number = live, state.number
         log.debug("round %d begins with %s", state.number, " ".join(state.ids))
+        size = len(team)
+        is_calibrated = self._experiment.scenario.window == "calibrated"
+        is_interim = is_calibrated and not self._calibrator.is_settled(size)
         try:
-            result = await live.play()
+            result = await live.play(
+                lambda: SUPERSEDED if is_interim and self._calibrator.is_settled(size) else None
+            )
         except asyncio.CancelledError:
             # If this fails, the record from the round's opening says the same with less detail.
             with suppress(FleetError):
@@ -135,10 +200,12 @@ class RoundScheduler:
     async def _prepare_round(self) -> tuple[list[Presence], RoundState]:
         """No round begins that the broker would refuse a message of."""
         while True:
-            team, assured = await self._freeze_roster()
+            await self._step_rate.until_free()
+            await self._wait_for_robots(SETTLE_S, lambda: self.live is None)
+            team = self._choose_team()
             state = RoundState(
                 self._experiment,
-                assured.rules,
+                self._calibrator.use_size(len(team)).rules,
                 [presence.identity.as_member() for presence in team],
                 [presence.identity.public_key for presence in team],
                 run=self._messenger.run,
@@ -153,16 +220,17 @@ class RoundScheduler:
                 return team, state
             await self._clock.sleep(_SIZE_RETRY_S)
 
-    async def _freeze_roster(self) -> tuple[list[Presence], AssuredRules]:
-        """Those who join during a calibration are taken in, but cannot put a round off for ever."""
-        for _ in range(RECALIBRATIONS_MAX):
-            await self._step_rate.until_free()
-            await self._wait_for_robots(SETTLE_S, lambda: self.live is None)
-            team = self._registry.online()
-            assured = await self._calibrator.use_size(len(team))
-            if list(map(id, team)) == list(map(id, self._registry.online())):
-                break
-        return team, assured
+    def _choose_team(self) -> list[Presence]:
+        """Those of the last round, and as many newcomers as there is a window for."""
+        online, before = self._registry.online(), set(self.live.state.ids if self.live else ())
+        kept = [presence for presence in online if presence.identity.id in before]
+        if not any(presence.identity.legitimate for presence in kept):
+            return online
+        sizes = range(len(online), len(kept) - 1, -1)
+        size = next(filter(self._calibrator.is_settled, sizes), len(online))
+        newcomers = [presence for presence in online if presence.identity.id not in before]
+        left_out = {presence.identity.id for presence in newcomers[size - len(kept) :]}
+        return [presence for presence in online if presence.identity.id not in left_out]
 
     async def _wait_for_robots(self, quiet_s: float, is_complete: Callable[[], bool]) -> None:
         """Wait for a legitimate robot, then until the roster is complete or has stopped growing."""

@@ -7,9 +7,9 @@ if the bound on that one attack is.
 """
 
 import math
-from typing import NamedTuple
 
 from crowdvet.planning.calibration.evaluator import Candidate, Evaluator
+from crowdvet.planning.calibration.result import Confirmation
 from crowdvet.simulator.confidence import upper_bound
 
 RISK_OF_ATTEMPT = (0.035, 0.01, 0.005)
@@ -18,17 +18,13 @@ _RISK_SHARE_OF_FIRST_LOOK = 0.3
 _TRIALS_PER_TARGET = 16
 _TRIALS_MIN = 10
 _BUDGET_S = 24.0
+_USUAL_SHARE_OF_TRIALS = 0.7
 
 
-class Confirmation(NamedTuple):
-    """What was seen of the attack with the highest bound."""
-
-    bound: float
-    attack: str
-    failures: int
-    trials: int
-    worth_retrying: bool
-    """Whether the window fell short, and not just the budget."""
+def expected_seconds(evaluator: Evaluator, candidate: Candidate, target: float) -> float:
+    """The nominal cost of `confirm`, in which most attacks are let off at the first look."""
+    seconds = evaluator.seconds(candidate, evaluator.attacks)
+    return _USUAL_SHARE_OF_TRIALS * min(_BUDGET_S, seconds * _TRIALS_PER_TARGET / target)
 
 
 def confirm(

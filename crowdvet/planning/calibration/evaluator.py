@@ -1,7 +1,7 @@
 """One team on one map, against each attack in turn."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from crowdvet import limits
@@ -27,7 +27,17 @@ def nearest_odd(readings: float) -> int:
 
 
 class Evaluator:
-    def __init__(self, experiment: Experiment, legitimate: int, robots: int, workers: int) -> None:
+    """Plays candidates, and tells `on_work` the nominal seconds of each piece of work."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        legitimate: int,
+        robots: int,
+        workers: int,
+        on_work: Callable[[float], None] = lambda seconds: None,
+    ) -> None:
+        self._on_work = on_work
         self.experiment = experiment
         self.attacks = IN_MODEL_ATTACKS if robots > legitimate else (NO_ATTACK,)
         self._legitimate, self._robots, self._workers = legitimate, robots, workers
@@ -42,7 +52,9 @@ class Evaluator:
             for number in range(1, self._robots + 1)
         ]
         batch = Batch(self.experiment, self._rules(candidate), roster, limits.SEED_MAX + 1 + series)
-        return batch.play(rounds, self._workers)
+        outcomes = batch.play(rounds, self._workers)
+        self._on_work(len(rounds) * self.seconds(candidate, [attack]))
+        return outcomes
 
     def seconds(self, candidate: Candidate, attacks: Iterable[str]) -> float:
         """The nominal cost of one round against each of these attacks."""

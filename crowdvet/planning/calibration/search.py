@@ -7,6 +7,7 @@ shuts out legitimate robots.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from crowdvet import limits
@@ -23,6 +24,7 @@ _FAILURES_ALLOWED_MIN = 2
 _TRIALS_MIN = 20
 _CANDIDATE_BUDGET_S = 5.0
 _BUDGET_S = 120.0
+_USUAL_WHOLE_PROBES = 4
 _MEETINGS_NEEDED = 10  # Of each pair, at the very least, for a window to be worth a search.
 _FIRST_SHARE_OF_MEETINGS = 0.4
 _TELLING_RATE = 0.7  # Above it, a few trials cannot tell which n_alpha is best.
@@ -45,7 +47,15 @@ class Search:
         self._attacks = [a for a in _HARDEST if a in evaluator.attacks] or list(evaluator.attacks)
         self._spent_s = 0.0
 
-    def shortest(self, target: float) -> Candidate:
+    def expected_seconds(self, candidate: Candidate, target: float) -> float:
+        """The nominal cost of a search that ends near this candidate."""
+        seconds = self._evaluator.seconds(candidate, self._attacks)
+        whole_probe = min(_CANDIDATE_BUDGET_S, seconds * _TRIALS_PER_TARGET / target)
+        return _USUAL_WHOLE_PROBES * whole_probe
+
+    def shortest(
+        self, target: float, on_window: Callable[[int], None] = lambda window: None
+    ) -> Candidate:
         evaluator = self._evaluator
         chance = meeting_chance(evaluator.experiment.site_map)
         fixed = evaluator.experiment.scenario.min_readings
@@ -56,6 +66,7 @@ class Search:
         ample = -12 * math.log(target) / evaluator.experiment.scenario.epsilon**2
         wanted, hopeless = math.ceil(_TRIALS_PER_TARGET / target), 0
         while True:
+            on_window(window)
             candidates = [Candidate(window, n) for n in ([fixed] if fixed else _around(readings))]
             affordable = _CANDIDATE_BUDGET_S / evaluator.seconds(candidates[0], self._attacks)
             trials = min(wanted, max(int(affordable), _TRIALS_MIN))
