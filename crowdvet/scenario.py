@@ -3,19 +3,31 @@
 Each field is also a key of a scenario file, a command option and a CROWDVET_* variable.
 """
 
-import difflib
 import re
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from crowdvet import limits
 from crowdvet.errors import InputError
+from crowdvet.files.text import did_you_mean
 from crowdvet.files.toml_file import TomlFile, read_toml
 from crowdvet.names import split_names
-from crowdvet.protocol.descriptor import ProtocolName, descriptor_of
+from crowdvet.protocol.descriptor import PROTOCOLS, ProtocolName, descriptor_of
 from crowdvet.protocol.rules import DEFAULT_MAX_STEPS
 
 SCENARIO_FORMAT = 1
@@ -32,10 +44,18 @@ _WHOLE_NUMBERS = (
 Steps = Annotated[int, Field(ge=1, le=limits.WINDOW_STEPS_MAX)]
 
 
+@dataclass(frozen=True)
+class _Source:
+    """For each key that a file gave, its value and its line. It is no part of the experiment."""
+
+    places: dict[str, tuple[object, str]] = field(default_factory=dict, compare=False)
+
+
 class Scenario(BaseModel):
     """A map, a team, a sensor and a protocol. Build one with `load_scenario`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    _source: _Source = PrivateAttr(default_factory=_Source)
 
     map: str = Field(
         default="grid:3x3",
@@ -49,6 +69,22 @@ class Scenario(BaseModel):
     )
     trace: str | None = Field(
         default=None, description="A file of recorded contacts, in place of the map."
+    )
+    trace_step: float | None = Field(
+        default=None,
+        ge=0.001,
+        le=1e9,
+        description="Seconds in a step of a trace; else its slot, or 20 if contacts have lengths.",
+    )
+    columns: str | None = Field(
+        default=None,
+        description="Which column of a table is which, by name or number: time=stamp,value=4.",
+    )
+    time_unit: str | None = Field(
+        default=None, description="The unit of times that are numbers: s, ms, us, ns, min, h or d."
+    )
+    placeholders: str | None = Field(
+        default=None, description="For a name like NA or -1: refuse (the default), skip or keep."
     )
     legitimate: int = Field(default=8, ge=1, description="How many robots are legitimate.")
     malicious: int = Field(default=4, ge=0, description="How many robots are malicious.")
@@ -122,7 +158,7 @@ class Scenario(BaseModel):
     def _any_case(cls, value: object) -> object:
         return value.lower() if isinstance(value, str) else value
 
-    @field_validator("epsilon", "delta", "loss", mode="before")
+    @field_validator("epsilon", "delta", "loss", "trace_step", mode="before")
     @classmethod
     def _decimal_comma(cls, value: object) -> object:
         _refuse_flag(value)
@@ -136,6 +172,22 @@ class Scenario(BaseModel):
             raise ValueError("should be a whole number with no separators")
         if isinstance(value, str) and re.fullmatch(r"\s*[\d.]+[eE]\+?\d\d?\s*", value):
             return float(value)
+        return value
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _join_columns(cls, value: object) -> object:
+        if isinstance(value, dict):
+            return ",".join(f"{role}={column}" for role, column in value.items())
+        return value
+
+    @field_validator("columns", "time_unit", "placeholders")
+    @classmethod
+    def _check_table_option(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is not None:
+            from crowdvet.files.columns import table_options
+
+            table_options(**{str(info.field_name): value})
         return value
 
     @field_validator("attack", mode="before")
@@ -166,12 +218,38 @@ def load_scenario(file: str | Path | None = None, **options: Any) -> Scenario:
     from_file = toml.values if toml else {}
     given = {key: value for key, value in options.items() if value is not None}
     try:
-        return Scenario.model_validate(from_file | given)
+        scenario = Scenario.model_validate(from_file | given)
     except ValidationError as error:
-        key, problem = _first_problem(error)
-        if toml and key in from_file and key not in given:
-            raise toml.error(key, problem) from None
-        raise InputError(problem) from None
+        keys, problem = _first_problem(error)
+        blamed = [key for key in keys if key in from_file and key not in given]
+        raise (toml.error(blamed[0], problem) if toml and blamed else InputError(problem)) from None
+    if toml:
+        scenario._source = _Source(
+            {
+                key: (getattr(scenario, key), toml.place(key))
+                for key in from_file
+                if key not in given
+            }
+        )
+    return scenario
+
+
+@contextmanager
+def blaming(scenario: Scenario, key: str) -> Iterator[None]:
+    """Put the scenario's file and line before an error, if the file gave this key its value."""
+    try:
+        yield
+    except InputError as error:
+        value, place = scenario._source.places.get(key, (None, ""))
+        if not place or value != getattr(scenario, key):
+            raise
+        raise InputError(f"{place}: {error}") from error.__cause__
+
+
+def derived_from(original: Scenario, scenario: Scenario) -> Scenario:
+    """`scenario`, which now knows the lines of the values that it has from `original`."""
+    scenario._source = original._source
+    return scenario
 
 
 def _refuse_flag(value: object) -> None:
@@ -183,7 +261,7 @@ def _read_file(path: Path) -> TomlFile:
     toml = read_toml(path, limits.SCENARIO_FILE_BYTES_MAX, Scenario.model_fields)
     values = toml.values
     if str(found := values.pop("format", SCENARIO_FORMAT)) != str(SCENARIO_FORMAT):
-        raise InputError(f"{path}: has format {found!r}; this version reads {SCENARIO_FORMAT}")
+        raise toml.error("format", f"has format {found!r}; this version reads {SCENARIO_FORMAT}")
     for key in _KEYS_THAT_MAY_NAME_A_FILE:
         if isinstance(name := values.get(key), str):
             spellings = (name.strip(), name.translate(_FROM_WINDOWS).strip())
@@ -199,15 +277,23 @@ def _is_file(path: Path) -> bool:
         return False
 
 
-def _first_problem(error: ValidationError) -> tuple[str, str]:
+def _first_problem(error: ValidationError) -> tuple[list[str], str]:
+    """The keys that may be at fault, and the cause."""
     problem = error.errors()[0]
-    if not problem["loc"]:
-        return "", problem["msg"].removeprefix("Value error, ")
-    key = str(problem["loc"][0])
-    if problem["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(key, list(Scenario.model_fields), n=1)
-        return key, f"unknown key {key!r}" + (f"; did you mean {close[0]!r}?" if close else "")
     expected = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
+    if not problem["loc"]:
+        keys = ["min_readings", "window"] if "window" in expected else ["legitimate", "malicious"]
+        return keys, expected
+    key, value = str(problem["loc"][0]), problem["input"]
+    if problem["type"] == "extra_forbidden":
+        return [key], f"unknown key {key!r}{did_you_mean(key, Scenario.model_fields)}"
+    if expected.startswith(key):
+        return [key], expected
     if key == "window" and problem["type"] != "value_error":
         expected = f"should be calibrated, theory, or 1 to {limits.WINDOW_STEPS_MAX:,} steps"
-    return key, f"{key} {expected}, not {problem['input']!r}"
+    words = {
+        "protocol": list(PROTOCOLS),
+        "window": ["calibrated", "theory"],
+        "largest_component": ["true", "false"],
+    }
+    return [key], f"{key} {expected}, not {value!r}{did_you_mean(str(value), words.get(key, []))}"

@@ -8,6 +8,7 @@ import pytest
 from crowdvet.errors import InputError
 from crowdvet.scenario import Scenario, load_scenario
 from crowdvet.world.experiment import load_experiment
+from tests.support.command import refusal
 from tests.support.needs import ROOT
 from tests.support.saving import ANY_FILE, complaint, saved
 
@@ -67,14 +68,50 @@ def test_a_slip_with_one_meaning_is_forgiven(tmp_path, clean, typed):
         ("= 7", "= true", "line 8: seed should be a number"),
         ("seed = 7", "seed = 7\nSeed = 8", "line 9: seed is given twice"),
         ("seed = 7", "seed 7", "line 8: not valid TOML"),
+        ("seed = 7", "[robots]\nseed = 7", "line 8: unknown key 'robots'"),
+        ("= 3", "= 300", "line 4: min_readings 300 cannot be reached"),
+        ("seed = 7", "time_unit = 'ticks'", "line 8: time_unit should be one of s, ms,"),
+        ("seed = 7", "columns = 'stamp'", "line 8: columns should name each role once"),
         ("# Halle Süd", "malicious 9", "line 1: not valid TOML"),
-        ("seed = 7", "format = 2", "has format 2; this version reads 1"),
+        ("seed = 7", "format = 2", "line 8: has format 2; this version reads 1"),
         ("= 7", "= " + "[" * 5000, "nested too deeply"),
     ],
     ids=lambda value: value[:20],
 )
 def test_any_other_gets_its_line_and_cause(tmp_path, clean, typed, cause):
     assert complaint(load_scenario, saved(tmp_path, CLEAN.replace(clean, typed))).startswith(cause)
+
+
+@pytest.mark.parametrize(
+    ("line", "nearest"),
+    [
+        ('attack = "mute,lier"', "liar"),
+        ('attack = ["Framer"]', "framer"),
+        ('protocol = "sequental"', "sequential"),
+        ('window = "theroy"', "theory"),
+        ('sensor = "bernouli"', "bernoulli"),
+        ('map = "gird:3x3"', "grid:3x3"),
+        ('placeholders = "skipp"', "skip"),
+        ('map = "hal.csv"', "hall.csv"),
+        ('trace = "hal.csv"', "hall.csv"),
+    ],
+)
+def test_a_misspelt_word_gets_its_line_and_the_nearest_one(tmp_path, monkeypatch, line, nearest):
+    monkeypatch.chdir(tmp_path)
+    saved(tmp_path, "a,b", "hall.csv")
+    path = saved(tmp_path, f"seed = 1\n\n{line}\n")
+    cause = complaint(lambda path: load_experiment(load_scenario(path)), path)
+    assert cause.startswith("line 3: ")
+    assert cause.endswith(f"did you mean {nearest!r}?")
+
+
+def test_a_sweep_names_the_line_too_and_an_option_does_not(tmp_path):
+    path = saved(tmp_path, 'seed = 1\nattack = "lier"\n', "hall.toml")
+    assert "hall.toml, line 2: unknown attack" in refusal(
+        "sweep", path, "--vary", "window=5", cwd=tmp_path
+    )
+    with pytest.raises(InputError, match=r"^unknown attack 'mutt'"):
+        load_experiment(load_scenario(path, attack="mutt"))
 
 
 def test_options_override_the_file_and_take_the_blame_for_themselves(tmp_path):
@@ -105,8 +142,9 @@ def test_files_are_found_beside_the_scenario(tmp_path, spelling):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name)
-def test_every_example_loads_with_nothing_to_note(path):
-    assert load_experiment(load_scenario(path)).notes == ()
+def test_every_example_loads_with_nothing_dropped_or_doubted(path):
+    notes = load_experiment(load_scenario(path)).notes
+    assert set(notes) <= {"warehouse.geojson: a Nav2 route graph; 27 sites and 32 paths"}
 
 
 def test_the_small_example_is_the_defaults():

@@ -23,11 +23,38 @@ _ScenarioFile = Annotated[
         show_default=False,
     ),
 ]
-_METAVARS = {"attack": "NAMES", "protocol": "NAME", "trace": "FILE", "window": "STEPS"}
+_METAVARS = {
+    "attack": "NAMES",
+    "protocol": "NAME",
+    "trace": "FILE",
+    "window": "STEPS",
+    "trace_step": "SECONDS",
+    "columns": "ROLE=COLUMN,...",
+    "time_unit": "UNIT",
+    "placeholders": "WORD",
+}
+_ONLY_FOR_A_TRACE = ("trace_step", "time_unit")
+
+
+def _table_option(key: str) -> object:
+    return typer.Option(
+        "--" + key.replace("_", "-"),
+        envvar=f"CROWDVET_{key.upper()}",
+        metavar=_METAVARS[key],
+        help=Scenario.model_fields[key].description,
+        show_envvar=False,
+    )
+
+
+# For a command that reads a table and takes no scenario.
+Columns = Annotated[str | None, _table_option("columns")]
+TimeUnit = Annotated[str | None, _table_option("time_unit")]
+Placeholders = Annotated[str | None, _table_option("placeholders")]
 
 
 def with_scenario(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
     """Give a command a scenario file and the scenario's options, as its parameter `scenario`."""
+    without = [*without, *(_ONLY_FOR_A_TRACE if "trace" in without else ())]
     keys = [key for key in Scenario.model_fields if key not in without]
 
     def decorate(command: Command) -> Command:

@@ -1,25 +1,34 @@
-"""Text cut into lines, and lines into cells, a little at a time to spare memory."""
+"""Text cut into rows of cells, a little at a time to spare memory: separated text or JSON Lines."""
 
 import csv
 import io
 import itertools
+import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from crowdvet import limits
-from crowdvet.files.text import TextFile
+from crowdvet.errors import InputError
+from crowdvet.files.text import TextFile, quoted
 
 SPACES = " "
 """As a separator: any run of white space."""
+# A comma is late because it may also be a decimal comma, and spaces because names have them.
+SEPARATORS = ("\t", ";", "|", ",", SPACES)
+COMMENT = re.compile(r"\s*((#+|%+|//)(\s|$)|#(group|datatype|default)\b)")
+"""The start of a comment, or of one of InfluxDB's annotations."""
+
+COLUMNS_MAX = 1_000
 
 _CHUNK_CHARACTERS = 2**16
 _BATCH_ROWS = 500
 
 Rows = list[list[str]]
+Batches = Iterator[tuple[Sequence[int], Rows]]
 
 
-def row_batches(
-    file: TextFile, separator: str, skipping: int, width: int
-) -> Iterator[tuple[Sequence[int], Rows]]:
+def row_batches(file: TextFile, separator: str, skipping: int, width: int) -> Batches:
     """The rows after the first `skipping` lines, and the line on which each starts."""
     lines: Iterator[str] = itertools.islice(lines_of(file), skipping, None)
     if separator == SPACES:
@@ -65,6 +74,11 @@ def lines_of(file: TextFile) -> Iterator[str]:
     return itertools.chain.from_iterable(map(io.StringIO, _chunks(file)))
 
 
+def filled_lines(file: TextFile) -> Iterator[tuple[int, str]]:
+    """Each line that has more than separators in it, with its number."""
+    return ((n, line) for n, line in enumerate(lines_of(file), 1) if line.strip(' \t\n,;|"'))
+
+
 def _chunks(file: TextFile) -> Iterator[str]:
     text, start = file.text, 0
     while start < len(text):
@@ -77,8 +91,11 @@ def _chunks(file: TextFile) -> Iterator[str]:
 
 
 def split(line: str, separator: str) -> list[str]:
+    """One line's cells, without empty ones at the end."""
     if separator == SPACES and '"' not in line:
         return line.split()
+    if '"' in line and separator in line and separator not in re.sub(r'"[^"]*"', "", line):
+        return [line.strip().strip('"')]  # The separator is only inside quotes.
     return trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
 
 
@@ -87,3 +104,40 @@ def trimmed(cells: Iterable[str]) -> list[str]:
     while kept and not kept[-1]:
         kept.pop()
     return kept
+
+
+def json_records(file: TextFile) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each line's object as cells by name. The key `b` inside the key `a` is called `a.b`."""
+    # Numbers stay text, so that nanoseconds keep every digit.
+    decoder = json.JSONDecoder(
+        object_pairs_hook=_flattened, parse_int=str, parse_float=str, parse_constant=str
+    )
+    for line, text in filled_lines(file):
+        if COMMENT.match(text):
+            continue
+        try:
+            record = decoder.decode(text)
+        except InputError as error:
+            raise file.error(str(error), line) from None
+        except (ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict):
+            cause = f"expected one JSON object on each line, not {quoted(text)}"
+            raise file.error(f"{cause}; `jq -c` writes JSON that way", line)
+        yield line, record
+
+
+def _flattened(pairs: list[tuple[str, Any]]) -> dict[str, str]:
+    cells = []
+    for key, value in pairs:
+        if isinstance(value, dict):
+            cells += [(f"{key}.{inner}", cell) for inner, cell in value.items()]
+        else:
+            cells.append((key, "" if value is None or isinstance(value, list) else str(value)))
+    if len(cells) > COLUMNS_MAX:
+        raise InputError(f"more keys than the limit of {COLUMNS_MAX:,}")
+    if any(len(name) > limits.NAME_CHARACTERS_MAX for name, _ in cells):
+        raise InputError(f"a key is past the limit of {limits.NAME_CHARACTERS_MAX} characters")
+    if len(record := dict(cells)) < len(cells):
+        raise InputError("a key is given twice in one object")
+    return record

@@ -1,174 +1,405 @@
 """Rows and columns, however they were saved.
 
-The separator and the header are found from the first lines. After that every line is a row, is
-blank, or is skipped with a note: a row that does not fit is an error, never left out.
+The separator and the header are found from the first lines, and `columns` says what each column
+is. After that every line is a row, is blank, or is skipped with a note: a row that does not fit is
+an error, never left out.
 """
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 
-from crowdvet.files.rows import SPACES, Rows, lines_of, row_batches, split, trimmed
-from crowdvet.files.text import TextFile, counted, quoted
-from crowdvet.files.values import is_number, keyword
+from crowdvet.files import rows as text_rows
+from crowdvet.files.columns import (
+    DATE,
+    FIELD,
+    NO_COLUMN,
+    Column,
+    ColumnFinder,
+    Form,
+    TableOptions,
+    named_places,
+    place_of,
+)
+from crowdvet.files.rows import (
+    COLUMNS_MAX,
+    COMMENT,
+    SEPARATORS,
+    SPACES,
+    Batches,
+    Rows,
+    split,
+    trimmed,
+)
+from crowdvet.files.text import TextFile, counted, listed, quoted
+from crowdvet.files.times import Times, is_time, split_unit
+from crowdvet.files.values import Names, is_number, is_placeholder, keyword
 
-# A comma is late because it may also be a decimal comma, and spaces because names have them.
-_SEPARATORS = ("\t", ";", "|", ",", SPACES)
-_SAMPLE_LINES = 60
-_COMMENT = re.compile(r"\s*(#+|%+|//)(\s|$)")
+_HEADER_LINES = 60
+_SAMPLE_LINES = 1_000
+_SAMPLE_CELLS = 100_000
 _ODD_START = re.compile(r"\n[#%/ \t]")
+_JSON_LINES = "json"
 
-
-@dataclass(frozen=True)
-class Form:
-    """What a kind of table holds."""
-
-    columns: Mapping[str, Sequence[str]]
-    """Each column that is needed, in the order of a file with no header, and its other names."""
-    fits: Callable[[list[str]], bool]
-    """Whether a row with enough cells could be data, in a file with no header."""
-    optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Columns that are read if the header names them."""
-    instead: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """For a needed column, the columns that may together stand in for it."""
+Cells = dict[str, Sequence[str]]
+"""Some hundred rows as one column for each role. A cell may have spaces around it."""
 
 
 class Table:
-    """Iterate for each row's line number and its needed cells, which may have spaces around."""
+    """A table whose columns have their roles. Making one fails if they are not certain."""
 
-    def __init__(self, file: TextFile, form: Form) -> None:
-        self._file, self._form = file, form
-        filled = ((n, line) for n, line in enumerate(lines_of(file), 1) if line.strip(' \t\n,;|"'))
-        self._sample = list(itertools.islice(filled, _SAMPLE_LINES))
-        self.header: list[str] | None = None
-        """The names that the file gives to the needed columns, if it has a header."""
-        self.columns = list(form.columns)
-        """What each cell of a row that is given out holds."""
-        self._places = list(range(len(form.columns)))
-        self.separator, self.first_line, self.first_cells = self._header() or self._first_row()
-        self.above = [line for n, line in self._sample if n < self.first_line]
-        self._skipped = len(self.above)
+    def __init__(self, file: TextFile, form: Form, options: TableOptions) -> None:
+        self._file, self._form, self._options = file, form, options
+        self._chosen = form.chosen(options, file)
+        self._sample = list(itertools.islice(text_rows.filled_lines(file), _SAMPLE_LINES))
+        self._header: list[str] | None = None
+        self._skipped = self._dropped = 0
+        self.separator, self.first_line = "", 1
+        """The line of the header, or else of the first row."""
+        rows = self._find_json_keys() or self._find_known_header() or self._find_first_row()
+        self._columns = self._sampled_columns(rows)
+        finder = ColumnFinder(file, form, self._columns, self.first_line, self._chosen)
+        self.roles = finder.find()
+        self._refuse_rows_above()
+        self._series = self._choose_series(finder.wanted_field)
 
-    def __iter__(self) -> Iterator[tuple[int, tuple[str, ...]]]:
-        for lines, columns in self.batches():
-            yield from zip(lines, zip(*columns, strict=True), strict=True)
+    @property
+    def has_header(self) -> bool:
+        return self._header is not None
 
-    def batches(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
-        """The same as columns, some hundred rows at a time, which is much faster."""
-        before, found = self.first_line - (self.header is None), False
-        for lines, rows in row_batches(self._file, self.separator, before, len(self.first_cells)):
-            if (columns := self._plain_columns(rows)) is None:
-                lines, rows = self._tidied(lines, rows)
-                columns = list(zip(*rows, strict=True))
-            if rows:
+    @property
+    def further(self) -> list[Column]:
+        """The columns that are not read."""
+        return [c for c in self._columns if c.distinct and c not in self.roles.values()]
+
+    def names(self, kind: str, count_max: int) -> Names:
+        keep = self._options.placeholders == "keep"
+        return Names(self._file, kind, count_max, keep_placeholders=keep)
+
+    def times(self, *, brackets: bool = True) -> Times:
+        """`brackets` is whether a unit in them, as in `time (ms)`, makes the times seconds."""
+        names = {role: column.name or "" for role, column in self.roles.items()}
+        if not brackets and split_unit(names["time"])[1] != "s":
+            names["time"] = re.split(r"[(\[]", names["time"])[0]
+        return Times(self._file, names, self._options.time_unit)
+
+    def batches(self, may_be_empty: Sequence[str] = ()) -> Iterator[tuple[Sequence[int], Cells]]:
+        """The rows, some hundred at a time, with the line of each."""
+        found = False
+        for lines, columns in self._column_batches(may_be_empty):
+            if keep := self._rows_to_keep(columns):
+                lines = list(itertools.compress(lines, keep))
+                columns = [tuple(itertools.compress(column, keep)) for column in columns]
+            if lines:
                 found = True
-                yield lines, [columns[place] for place in self._places]
+                yield lines, {role: columns[column.place] for role, column in self.roles.items()}
         if not found:
-            raise self._file.error("there are no rows below the header", self.first_line)
+            raise self._file.error("every row has a placeholder for a name", self.first_line)
         if self._skipped:
             self._file.note(f"skipped {counted(self._skipped, 'line')} of titles or comments")
+        if self._dropped:
+            self._file.note(
+                f"skipped {counted(self._dropped, 'row')} with a placeholder for a name"
+            )
+
+    def describe(self) -> str:
+        """The columns that were read, and those that were not."""
+        read = ", ".join(
+            role if column.name == role else f"{role} from {column}"
+            for role, column in self.roles.items()
+        )
+        if self._series:
+            read += f", rows of {quoted(' '.join(self._series.values()))}"
+        ignored = f" (ignoring {listed(map(str, self.further))})" if self.further else ""
+        return f"{'columns' if self._header else 'no header, so'} {read}{ignored}"
+
+    # Where the header and the rows are.
+
+    def _find_json_keys(self) -> Rows:
+        first = next((text for _, text in self._sample if not COMMENT.match(text)), "")
+        if re.match(r"\s*\[\s*(\{|$)", first):
+            raise self._file.error("is one JSON list; write an object a line with `jq -c '.[]'`")
+        if not re.match(r'\s*\{\s*("|$)', first):
+            return []
+        records = list(itertools.islice(text_rows.json_records(self._file), _SAMPLE_LINES))
+        self.separator, self.first_line = _JSON_LINES, records[0][0]
+        self._header = list(dict.fromkeys(key for _, record in records for key in record))
+        self._check_width(len(self._header))
+        return [[record.get(key, "").strip() for key in self._header] for _, record in records]
+
+    def _find_known_header(self) -> Rows:
+        """The first line that names every needed column, and the rows below it."""
+        for separator in SEPARATORS:
+            for line, text in self._sample[:_HEADER_LINES]:
+                cells = split(_uncommented(text), separator)
+                if not len(self._form.needed) <= len(cells) <= COLUMNS_MAX:
+                    continue
+                named = self._named(cells)
+                numbered = [role for role, column in self._chosen.items() if column.isdigit()]
+                if len(named) < 2 or self._form.lacking([*named, *numbered]):
+                    continue
+                if any(map(is_time, cells if numbered else cells[:1])):
+                    continue  # A row, whose robots are called `a` and `b`.
+                rows = self._rows_below(line, separator, cells)
+                # A title may have the right words in it; its rows then have another width.
+                is_title = rows and len(rows[0]) - len(cells) not in (0, '"' in self._file.text)
+                if (separator == SPACES and is_title) or self._are_names(cells, named, separator):
+                    continue
+                return self._start(line, separator, cells, rows)
+        return []
+
+    def _named(self, cells: list[str]) -> dict[str, int]:
+        named = {role: places[0] for role, places in named_places(self._form, cells).items()}
+        chosen = {role: place_of(name, cells) for role, name in self._chosen.items()}
+        return named | {
+            role: place
+            for role, place in chosen.items()
+            if place is not None and not self._chosen[role].isdigit()
+        }
+
+    def _are_names(self, cells: list[str], named: dict[str, int], separator: str) -> bool:
+        """Whether a line such as `v1,v2` is a path, because other paths end at those sites."""
+        is_chosen = any(not column.isdigit() for column in self._chosen.values())
+        if len(self._form.needed) > len(self._form.pair) or is_chosen:
+            return False
+        places = [named[role] for role in self._form.pair]
+        if keyword(cells[places[0]]).startswith(("source", "from")):
+            return False
+        one, other = (cells[place] for place in places)
+        for text in text_rows.lines_of(self._file):
+            if (one in text or other in text) and not COMMENT.match(text):
+                row = split(text, separator)
+                if row != cells and any(row[p] in (one, other) for p in places if p < len(row)):
+                    return True
+        return False
+
+    def _find_first_row(self) -> Rows:
+        """With no header of known names, the table starts at the first line that is wide enough."""
+        needed = [role.name for role in self._form.needed]
+        sample = [(line, text) for line, text in self._sample if not COMMENT.match(text)]
+        for separator in SEPARATORS:
+            rows = [(line, split(text, separator)) for line, text in sample[:_HEADER_LINES]]
+            wide = [(line, cells) for line, cells in rows if len(cells) >= len(needed)]
+            if not wide or 2 * len(wide) < len(rows):
+                continue
+            while len(wide) > 1 and self._is_title(wide[0][1], [cells for _, cells in wide[1:]]):
+                del wide[0]
+            line, cells = wide[0]
+            unquoted = re.sub(r'"[^"]*"', "", dict(sample)[line])
+            if separator == SPACES and re.search(r"[,;](?!\d)", unquoted):
+                raise self._file.error("the cells are separated in more than one way", line)
+            below = self._rows_below(line, separator, cells)
+            if self._is_header(cells, below):
+                return self._start(line, separator, cells, below)
+            for above, text in [row for row in self._sample if row[0] < line][-1:]:
+                words = split(_uncommented(text), separator)
+                if len(words) == len(cells) and len(self._named(words)) >= len(needed) - 1 > 1:
+                    return self._start(above, separator, words, self._rows_below(above, separator))
+            return self._start(line, separator, None, self._rows_below(line - 1, separator))
+        line, text = (sample or self._sample or [(1, "")])[0]
+        for cells in (split(text, separator) for separator in SEPARATORS):
+            if len(named := self._named(cells[:COLUMNS_MAX])) > 1:
+                lacking = (self._form.lacking(named) or self._form.needed)[0].name
+                raise self._file.error(f"the header has no column called {lacking!r}", line)
+        cause = f"expected a header or rows of {', '.join(needed)}, not {quoted(text)}"
+        raise self._file.error(cause, line)
+
+    def _is_title(self, cells: list[str], below: Rows) -> bool:
+        """A line that is not as wide as any row, and does not start like one."""
+        fits = any(len(row) in (len(cells), len(cells) + 1) for row in below)
+        is_like_a_row = is_time(cells[0]) or any(cells[0] in row[:2] for row in below)
+        return not (fits or is_like_a_row or len(self._named(cells[:COLUMNS_MAX])) > 1)
+
+    def _is_header(self, cells: list[str], below: Rows) -> bool:
+        self._check_width(len(cells))
+        if any(map(is_time, cells)):
+            return False
+        has_known_name = bool(self._named(cells))
+        come_back = not set(filter(None, cells)).isdisjoint(itertools.chain.from_iterable(below))
+        if len(self._form.needed) > len(self._form.pair):
+            return has_known_name or not come_back
+        # A row of a map is two names, like a header. It takes a sign to tell them apart.
+        columns = itertools.zip_longest(*below, fillvalue="")
+        is_above_numbers = any(all(map(is_number, column)) for column in columns)
+        return bool(below) and not come_back and (has_known_name or is_above_numbers)
+
+    def _rows_below(self, line: int, separator: str, header: list[str] | None = None) -> Rows:
+        texts = (text for n, text in self._sample if n > line and not COMMENT.match(text))
+        rows, room = [], _SAMPLE_CELLS
+        for cells in (split(text, separator) for text in texts):
+            if cells and cells != header and not _is_comment(cells):
+                rows.append(cells)
+                if (room := room - len(cells)) < 0:
+                    break
+        return rows
+
+    def _start(self, line: int, separator: str, header: list[str] | None, rows: Rows) -> Rows:
+        self.first_line, self.separator, self._header = line, separator, header
+        self._skipped = sum(n < line for n, _ in self._sample)
+        if not rows:
+            raise self._file.error("there are no rows below the header", line)
+        if header and self._has_row_names(header, rows):
+            self._header = ["", *header]
+        return rows
+
+    def _has_row_names(self, header: list[str], rows: Rows) -> bool:
+        """R's write.table gives each row a name, and the header no cell above it."""
+        names = [row[0] for row in rows]
+        if {len(row) for row in rows} != {len(header) + 1} or len(set(names)) < len(names):
+            return False
+        first = next(text for line, text in self._sample if line > self.first_line)
+        heading = next(text for line, text in self._sample if line == self.first_line)
+        if first.startswith('"') and heading.startswith('"'):
+            return True
+        # Without quotes they could be times or sites, beside a last column that has no name.
+        is_counted = names == [str(count) for count in range(1, len(rows) + 1)]
+        return is_counted and "value" in self._named(header)
+
+    def _sampled_columns(self, rows: Rows) -> list[Column]:
+        names: Sequence[str | None] = self._header or [None] * len(rows[0])
+        self._check_width(len(names))
+        # A row of another width is reported later, with its line, and must not mislead now.
+        rows = [row for row in rows if len(row) == len(names)] or rows
+        return [
+            Column(place, name, [row[place] if place < len(row) else "" for row in rows])
+            for place, name in enumerate(names)
+        ]
+
+    def _check_width(self, width: int) -> None:
+        if width > COLUMNS_MAX:
+            raise self._file.error(f"more columns than the limit of {COLUMNS_MAX:,}")
+
+    def _refuse_rows_above(self) -> None:
+        """A line above the table is a title only if it cannot be a row."""
+        needed = [role for role in self._form.needed if role.name in self.roles]
+        typed = [role for role in needed if role.name not in self._form.pair]
+        names = {name for role in self._form.pair for name in self.roles[role].distinct}
+        for line, text in self._sample:
+            if line >= self.first_line or COMMENT.match(text):
+                continue
+            cells = split(text, self.separator)
+            has_types = all(any(map(role.fits, cells)) for role in typed)
+            is_row = len(cells) >= len(needed) and has_types and not _is_comment(cells)
+            if not typed:
+                is_row = is_row and not names.isdisjoint(cells[:2])
+            elif len(cells) != len(self._columns):
+                is_row = is_row and len(names.intersection(cells)) > 1
+            if is_row and self._header:
+                cause = (
+                    f"is a row, but the header is on line {self.first_line}; move that to the top"
+                )
+                raise self._file.error(cause, line)
+            if is_row or (not self._header and all(map(is_number, cells))):
+                raise self._file.error(f"expected {', '.join(role.name for role in needed)}", line)
+
+    # Which rows are read.
+
+    def _choose_series(self, wanted: str | None) -> dict[int, str]:
+        """An export with a row for each field has other quantities among the readings."""
+        if FIELD.name not in self.roles:
+            return {}
+        places = [c.place for c in self.further if c.name == "_measurement"]
+        places.append(self.roles[FIELD.name].place)
+        skipped, series = self._skipped, dict[tuple[str, ...], None]()
+        for _, columns in self._column_batches(list(self.roles)):
+            series |= dict.fromkeys(zip(*(map(str.strip, columns[p]) for p in places), strict=True))
+        self._skipped = skipped
+        known = self._form.roles["value"].ranks
+        matching = [
+            one
+            for one in series
+            if (wanted in (*one, " ".join(one)) if wanted else keyword(one[-1]) in known)
+        ]
+        if len(matching) != 1 and (wanted or len(series) > 1):
+            found = listed(quoted(" ".join(one)) for one in series)
+            raise self._file.error(
+                f"{self.roles[FIELD.name]} names the fields {found}; pick the readings with "
+                f"--columns value=FIELD, or use every row with --columns field={NO_COLUMN}",
+                self.first_line,
+            )
+        chosen = (matching or list(series))[0]
+        if others := [quoted(" ".join(one)) for one in series if one != chosen]:
+            self._file.note(f"skipped the rows of the other fields: {listed(others)}")
+        return dict(zip(places, chosen, strict=True))
+
+    def _rows_to_keep(self, columns: list[tuple[str, ...]]) -> list[bool] | None:
+        tests = [[cell.strip() == name for cell in columns[p]] for p, name in self._series.items()]
+        if self._options.placeholders == "skip" and self._form.pair:
+            pairs = zip(*(columns[self.roles[role].place] for role in self._form.pair), strict=True)
+            tests.append([not (is_placeholder(a) or is_placeholder(b)) for a, b in pairs])
+            self._dropped += tests[-1].count(False)
+        return list(map(all, zip(*tests, strict=True))) if tests else None
+
+    def _column_batches(
+        self, may_be_empty: Sequence[str]
+    ) -> Iterator[tuple[Sequence[int], list[tuple[str, ...]]]]:
+        for lines, rows in self._row_batches():
+            if (columns := self._plain_columns(rows)) is None:
+                lines, rows = self._tidied(lines, rows, may_be_empty)
+                columns = list(zip(*rows, strict=True))
+            if rows:
+                yield lines, columns
+
+    def _row_batches(self) -> Batches:
+        if self.separator != _JSON_LINES:
+            before = self.first_line - (self._header is None)
+            yield from text_rows.row_batches(self._file, self.separator, before, len(self._columns))
+            return
+        keys, records = self._header or [], text_rows.json_records(self._file)
+        seen = set(keys)
+        while batch := dict(itertools.islice(records, _SAMPLE_LINES)):
+            for line, record in batch.items():
+                if not record.keys() <= seen and self._named(new := sorted(record.keys() - seen)):
+                    raise self._file.error(f"has {listed(map(quoted, new))}, unlike line 1", line)
+            yield list(batch), [[record.get(key, "") for key in keys] for record in batch.values()]
 
     def _plain_columns(self, rows: Rows) -> list[tuple[str, ...]] | None:
         """None if any row may be blank, short, a comment or the header again."""
-        if set(map(len, rows)) != {len(self.first_cells)}:
+        if set(map(len, rows)) != {len(self._columns)}:
             return None
         columns = list(zip(*rows, strict=True))
-        if "" in columns[0] or _ODD_START.search("\n" + "\n".join(columns[0])):
+        read = list(self.roles.values())
+        if any("" in columns[column.place] for column in read):
             return None
-        return None if self.header and self.header[0] in columns[self._places[0]] else columns
+        if _ODD_START.search("\n" + "\n".join(columns[0])):
+            return None
+        return None if read[0].name in columns[read[0].place] else columns
 
-    def _tidied(self, lines: Sequence[int], rows: Rows) -> tuple[list[int], Rows]:
+    def _tidied(
+        self, lines: Sequence[int], rows: Rows, may_be_empty: Sequence[str]
+    ) -> tuple[list[int], Rows]:
         kept = {}
+        is_json = self.separator == _JSON_LINES
         for line, cells in zip(lines, map(trimmed, rows), strict=True):
-            if cells and self._is_comment_or_header(cells):
+            # The header comes again where two exports were joined.
+            if cells and not is_json and (_is_comment(cells) or self._is_the_header(cells)):
                 self._skipped += 1
-            elif cells:
-                kept[line] = self._padded(cells, line)
+            elif cells or is_json:
+                kept[line] = self._padded(cells, line, may_be_empty)
         return list(kept), list(kept.values())
 
-    def _header(self) -> tuple[str, int, list[str]] | None:
-        for separator in _SEPARATORS:
-            for place, (line, text) in enumerate(self._sample):
-                cells = split(text.lstrip("#% "), separator)
-                found = self._find_columns(cells, line)
-                if len(found) < len(self._form.columns):
-                    continue
-                # A title may have the right words in it; its rows then have another width.
-                below = self._sample[place + 1 : place + 2]
-                if separator == SPACES and any(len(t.split()) != len(cells) for _, t in below):
-                    continue
-                words = list(map(keyword, cells))
-                for column, others in self._form.optional.items():
-                    if name := next((name for name in (column, *others) if name in words), None):
-                        found[column] = words.index(name)
-                self.columns, self._places = list(found), list(found.values())
-                self.header = [cells[place] for place in self._places]
-                return separator, line, cells
-        return None
+    def _is_the_header(self, cells: list[str]) -> bool:
+        header = self._header or []
+        return header in (cells, ["", *cells], [_uncommented(cells[0]), *cells[1:]])
 
-    def _find_columns(self, cells: list[str], line: int) -> dict[str, int]:
-        # A unit in brackets is no part of a column's name.
-        words = [keyword(re.split(r"(?<=\w)\s?[(\[]", cell)[0]) for cell in cells]
-        found = {}
-        for column, others in self._form.columns.items():
-            if name := next((name for name in (column, *others) if name in words), None):
-                found[column] = words.index(name)
-        for column, group in self._form.instead.items():
-            alone = len(found) == len(self._form.columns) - 1 and column not in found
-            if alone and all(keyword(name) in words for name in group):
-                found |= {name: words.index(keyword(name)) for name in group}
-        twice = [place for place in found.values() if words.count(words[place]) > 1]
-        if twice and len(found) >= len(self._form.columns):
-            raise self._file.error(f"two columns are called {quoted(cells[twice[0]])}", line)
-        return found
-
-    def _first_row(self) -> tuple[str, int, list[str]]:
-        """With no header of known names, the columns are taken in their usual order."""
-        columns = list(self._form.columns)
-        sample = [(line, text) for line, text in self._sample if not _COMMENT.match(text)]
-        for separator in _SEPARATORS:
-            rows = [(line, split(text, separator)) for line, text in sample]
-            wide = [(line, cells) for line, cells in rows if len(cells) >= len(columns)]
-            for line, cells in rows[:1] + wide[:1]:
-                self._refuse_half_a_header(cells, line)
-            if not wide or 2 * sum(self._form.fits(cells) for _, cells in wide) < len(rows):
-                continue
-            line, cells = wide[0]
-            if separator == SPACES and re.search(r"[,;](?!\d)", " ".join(cells)):
-                raise self._file.error("the cells are separated in more than one way", line)
-            for short_line, short in rows:
-                if short_line < line and all(map(is_number, short)):
-                    raise self._file.error(f"expected {', '.join(columns)}", short_line)
-            if not self._form.fits(cells) and not any(map(is_number, cells)):
-                self.header = cells[: len(columns)]
-                self._file.note(f"the columns of line {line} are taken as {', '.join(columns)}")
-            return separator, line, cells
-        line, text = (sample or self._sample or [(1, "")])[0]
-        raise self._file.error(
-            f"expected a header or rows of {', '.join(columns)}, not {quoted(text)}", line
-        )
-
-    def _refuse_half_a_header(self, cells: list[str], line: int) -> None:
-        named = [column for column in self._form.columns if column in map(keyword, cells)]
-        missing = [c for c in self._form.columns if c not in self._find_columns(cells, line)]
-        if named and missing and len(cells) > 1:
-            raise self._file.error(f"the header has no column called {missing[0]!r}", line)
-
-    def _is_comment_or_header(self, cells: list[str]) -> bool:
-        """A comment, or the header again, as where two exports were joined."""
-        if self.header and cells == self.first_cells:
-            return True
-        lone = cells[0].startswith("#") and len(cells) == 1
-        return lone or _COMMENT.match(cells[0]) is not None
-
-    def _padded(self, cells: list[str], line: int) -> list[str]:
-        width = len(self.first_cells)
+    def _padded(self, cells: list[str], line: int, may_be_empty: Sequence[str]) -> list[str]:
+        width = len(self._columns)
         if len(cells) > width:
             cause = f"{len(cells)} cells where line {self.first_line} has {width}"
             hint = "; put a decimal comma in quotes" if self.separator == "," else ""
             raise self._file.error(cause + hint * cells[-1].isdigit(), line)
-        for column, place in zip(self.columns, self._places, strict=True):
-            if place >= len(cells) or not cells[place]:
-                raise self._file.error(f"the {column} is missing", line)
-        return cells + [""] * (width - len(cells))
+        cells = cells + [""] * (width - len(cells))
+        skips = self._form.pair if self._options.placeholders == "skip" else ()
+        for role, column in self.roles.items():
+            if not cells[column.place] and role not in (*may_be_empty, *skips, DATE.name):
+                raise self._file.error(f"the {role} is missing", line)
+        return cells
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return (cells[0].startswith("#") and len(cells) == 1) or COMMENT.match(cells[0]) is not None
+
+
+def _uncommented(text: str) -> str:
+    """A header may be written as a comment. rostopic's `%time` keeps its sign, for its unit."""
+    return text if text.startswith("%time") else text.lstrip("#% ")

@@ -7,12 +7,22 @@ map may have a single one that is not ASCII: too few for charset-normalizer's le
 
 import codecs
 import contextlib
+import difflib
+import errno
+import itertools
+import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from crowdvet.errors import InputError
 from crowdvet.files.compression import read_bytes
+
+OCCUPANCY_GRID_ADVICE = (
+    "draw a route graph on it, such as with Open-RMF's traffic editor or Nav2's route tool, "
+    "and give that"
+)
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -21,6 +31,8 @@ _MARKS = (
 )
 _HEAD_BYTES = 4_096
 _QUOTED_CHARACTERS_MAX = 60
+_LISTED_MAX = 8
+_IMAGE = re.compile(rb"\x89PNG|\xff\xd8\xff|P[1-6]\r?\n(#.*\n)*\d+ \d+\r?\n")
 _DECLARED = re.compile(
     rb"""<\?xml[^>]{0,80}encoding=["']((?:iso|windows|cp|latin|shift|euc|gb|big5|koi8)[\w-]*)""",
     re.IGNORECASE,
@@ -64,6 +76,10 @@ class TextFile:
     def note(self, remark: str) -> None:
         self.notes.append(f"{self.path.name}: {remark}")
 
+    def account(self, understood: str) -> None:
+        """Say in one line how the file was understood. It stands before the other notes."""
+        self.notes.insert(0, f"{self.path.name}: {understood}")
+
 
 def read_text(path: Path, bytes_max: int) -> str:
     """The text of a file, with `\\n` line ends."""
@@ -73,7 +89,16 @@ def read_text(path: Path, bytes_max: int) -> str:
 def open_text(path: Path, bytes_max: int) -> TextFile:
     """Read a file in any common encoding, plain or compressed. An empty one is an error."""
     file = TextFile(path, "")
-    text = _decode(read_bytes(path, bytes_max), file)
+    try:
+        raw = read_bytes(path, bytes_max)
+    except InputError as error:
+        if str(error).endswith(os.strerror(errno.ENOENT)):
+            raise InputError(f"{error}{did_you_mean_file(str(path))}") from None
+        raise
+    if _IMAGE.match(raw[:_HEAD_BYTES]):
+        raise file.error(f"is an image. If it is an occupancy grid, {OCCUPANCY_GRID_ADVICE}")
+    text = _decode(raw, file)
+    del raw
     if len(re.findall(r"[\0-\x08\x0e-\x19]", text[:_HEAD_BYTES])) > len(text[:_HEAD_BYTES]) / 20:
         raise file.error("not a text file; if it is a spreadsheet, save it as CSV")
     for odd, plain in (
@@ -101,6 +126,29 @@ def quoted(value: object) -> str:
 
 def counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def listed(items: Iterable[str]) -> str:
+    """The first few, for a message."""
+    every = list(items)
+    more = f" and {len(every) - _LISTED_MAX:,} more" if len(every) > _LISTED_MAX else ""
+    return ", ".join(every[:_LISTED_MAX]) + more
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """The end of a message that suggests the nearest choice, or nothing if none is near."""
+    close = difflib.get_close_matches(word.lower()[:_QUOTED_CHARACTERS_MAX], list(choices), n=1)
+    return f"; did you mean {quoted(close[0])}?" if close else ""
+
+
+def did_you_mean_file(name: str) -> str:
+    """The same for a file that is not there, among the files of its folder."""
+    with contextlib.suppress(OSError, ValueError):
+        path = Path(name)
+        others = (other.name for other in itertools.islice(path.parent.iterdir(), 1_000))
+        if close := difflib.get_close_matches(path.name[:200], list(others), n=1, cutoff=0.8):
+            return f"; did you mean {str(path.with_name(close[0]))!r}?"
+    return ""
 
 
 def _decode(raw: bytes, file: TextFile) -> str:

@@ -12,6 +12,7 @@ from crowdvet.errors import InputError
 from crowdvet.files.text import TextFile, open_text, quoted
 
 _ASSIGNMENT = re.compile(r"""[ \t]*["']?([^=#"']+)["']?[ \t]*=[ \t]*(.*)""")
+_HEADING = re.compile(r"[ \t]*\[+([^\]]+)\]")
 _VALUE = re.compile(r"""("[^"]*"|'[^']*'|[^#;]*)[\s;]*(#.*)?""")
 _CURLY_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
@@ -22,10 +23,18 @@ class TomlFile:
     values: dict[str, Any]
     """By key, in lower case with underscores. Fractions stay text, as 1.000 may not be one."""
 
+    def place(self, key: str) -> str:
+        """The file, and the line that sets this key or opens its table."""
+        lines = [
+            line
+            for line, text in enumerate(self.file.text.split("\n"), 1)
+            if (found := _ASSIGNMENT.match(text) or _HEADING.match(text))
+            and _plain(found[1].partition(".")[0]) == key
+        ]
+        return f"{self.file.path}, line {lines[-1]}" if lines else str(self.file.path)
+
     def error(self, key: str, cause: str) -> InputError:
-        toml = enumerate(map(_ASSIGNMENT.match, self.file.text.split("\n")), 1)
-        lines = [line for line, found in toml if found and _plain(found[1]) == key]
-        return self.file.error(cause, lines[-1] if lines else None)
+        return InputError(f"{self.place(key)}: {cause}")
 
 
 def read_toml(path: Path, bytes_max: int, keys: Collection[str]) -> TomlFile:

@@ -4,6 +4,7 @@ import contextlib
 import math
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from crowdvet import limits
@@ -15,6 +16,12 @@ _UNSHOWABLE = re.compile(
     r"\u2066-\u2069\ufffe\uffff]"
 )
 _SPACED_THOUSANDS = re.compile(r"-?\d{1,3}( \d{3})+(\.\d+)?")
+_NEGATIVE = re.compile(r"-\d+([.,]0)?")
+_FRACTION = re.compile(r"\d+[.,]\d+")
+_PLACEHOLDERS = {
+    *("", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NAN", "null", "Null", "NULL", "None", "none"),
+    *("NONE", "nil", "undefined", "unknown", "Unknown", "UNKNOWN", "\\N", "-", "--", "?"),
+}
 
 
 def clean_name(text: str) -> str:
@@ -45,6 +52,16 @@ def is_number(text: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def is_placeholder(cell: str) -> bool:
+    """Whether a cell says that there is nobody, where a name should be."""
+    return cell.strip() in _PLACEHOLDERS or _NEGATIVE.fullmatch(cell.strip()) is not None
+
+
+def is_reading(cell: str) -> bool:
+    text = cell.strip().removesuffix("%")
+    return is_number(text) and 0 <= number(text) <= (100 if "%" in cell else 1)
 
 
 def sensor_values(cells: Sequence[str], file: TextFile, lines: Sequence[int]) -> list[float]:
@@ -92,31 +109,45 @@ class Labels:
 
 
 class Names:
-    """Numbers the names in a table's cells, in the order of their first use."""
+    """Numbers the names in a table's cells, in the order of their first use.
 
-    def __init__(self, file: TextFile, kind: str, count_max: int) -> None:
+    A mark for "nobody" is no name unless `keep_placeholders`, and no two spellings become one name
+    without a note.
+    """
+
+    def __init__(
+        self, file: TextFile, kind: str, count_max: int, *, keep_placeholders: bool = False
+    ) -> None:
         self._file, self._kind, self._count_max = file, kind, count_max
-        self._by_cell: dict[str, int] = {}
+        self._keep_placeholders = keep_placeholders
+        self._by_cell: dict[str, dict[str, int]] = defaultdict(dict)
         self._by_name: dict[str, int] = {}
         self._first_lines: list[int] = []
+        self._spellings: dict[str, dict[tuple[str, str], int]] = defaultdict(dict)
+        """For a name that is a whole number: the line of each spelling in each column."""
 
-    def index(self, cell: str, line: int) -> int:
-        index = self._by_cell.get(cell)
-        if index is None:
-            index = self._by_cell[cell] = self._register(cell, line)
+    def index(self, cell: str, line: int, column: str = "") -> int:
+        known = self._by_cell[column]
+        if (index := known.get(cell)) is None:
+            index = known[cell] = self._register(cell, line, column)
         return index
 
-    def indices(self, cells: Sequence[str], lines: Sequence[int]) -> list[int]:
+    def indices(self, cells: Sequence[str], lines: Sequence[int], column: str) -> list[int]:
         try:
-            return list(map(self._by_cell.__getitem__, cells))
+            return list(map(self._by_cell[column].__getitem__, cells))
         except KeyError:
-            return list(map(self.index, cells, lines))
+            return [self.index(cell, line, column) for cell, line in zip(cells, lines, strict=True)]
 
     def finish(self) -> list[str]:
         """The names, with a note if two may be one name misspelt."""
-        names = list(self._by_name)
+        lines = dict(zip(self._by_name, self._first_lines, strict=True))
+        # One or two negative numbers are marks. More are ids, as OpenStreetMap's editors give them.
+        negative = [name for name in lines if _NEGATIVE.fullmatch(name)]
+        if 0 < len(negative) < 3:
+            self._check_placeholder(negative[0], lines[negative[0]])
+        self._check_merged(has_fractions=any(map(_FRACTION.fullmatch, lines)))
         seen: dict[str, str] = {}
-        for name, line in zip(names, self._first_lines, strict=True):
+        for name, line in lines.items():
             plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("0")
             if (other := seen.setdefault(plain, name)) != name:
                 self._file.note(
@@ -124,11 +155,35 @@ class Names:
                     f"and are taken as two {self._kind}s"
                 )
                 break
-        return names
+        return list(lines)
 
-    def _register(self, cell: str, line: int) -> int:
-        # A spreadsheet writes 12 as 12.0 once its column has had a gap.
-        name = re.sub(r"^(\d+)[.,]0$", r"\1", clean_name(cell))
+    def _check_placeholder(self, name: str, line: int) -> None:
+        if not self._keep_placeholders:
+            raise self._file.error(
+                f"{quoted(name)} seems to mean that there is no {self._kind}; add --placeholders "
+                f"skip to leave out such rows, or --placeholders keep if it is a {self._kind}",
+                line,
+            )
+
+    def _check_merged(self, *, has_fractions: bool) -> None:
+        """A spreadsheet writes 12 as 12.0 all down a column that has had a gap."""
+        merged = []
+        for name, uses in self._spellings.items():
+            if len({spelling for spelling, _ in uses}) == 1:
+                continue
+            (spelling, _), line = next(use for use in uses.items() if use[0][0] != name)
+            in_one_column = len({column for _, column in uses}) < len(uses)
+            if has_fractions or (in_one_column and self._kind == "site"):
+                cause = f"{quoted(spelling)} and {quoted(name)} may be one {self._kind} or two"
+                raise self._file.error(f"{cause}; spell them alike, or rename one", line)
+            merged.append(f"{quoted(spelling)} on line {line} and {quoted(name)}")
+        if merged:
+            more = f", and so are {len(merged) - 1:,} more such pairs" * (len(merged) > 1)
+            self._file.note(f"{merged[0]} are taken as one {self._kind}{more}")
+
+    def _register(self, cell: str, line: int, column: str) -> int:
+        spelling = clean_name(cell)
+        name = re.sub(r"^(-?\d+)[.,]0$", r"\1", spelling)
         if not name:
             raise self._file.error(f"the name of a {self._kind} is missing", line)
         if len(name) > limits.NAME_CHARACTERS_MAX:
@@ -136,6 +191,13 @@ class Names:
             raise self._file.error(cause, line)
         if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!)", name):
             raise self._file.error(f"{name} is a spreadsheet's error, not a {self._kind}", line)
+        if re.fullmatch(r"\d([.,]\d{1,5})?E\+\d\d", name):
+            cause = f"a spreadsheet rounded a long name to {name}; export that column as text"
+            raise self._file.error(cause, line)
+        if name in _PLACEHOLDERS:
+            self._check_placeholder(name, line)
+        if name.isdigit():
+            self._spellings[name].setdefault((spelling, column), line)
         if name not in self._by_name:
             if len(self._by_name) == self._count_max:
                 cause = f"more {self._kind}s than the limit of {self._count_max:,}"

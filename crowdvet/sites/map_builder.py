@@ -31,6 +31,8 @@ class MapBuilder:
 
     def __init__(self, file: TextFile) -> None:
         self.file = file
+        self.format = "a map"
+        """What the file was understood to be."""
         self.pieces_hint = ""
         """A likely reason, should the map turn out to be in pieces."""
         self._indices: dict[Hashable, int] = {}
@@ -124,6 +126,7 @@ class MapBuilder:
                 f"there is no position for {counted(len(lacking), 'site')} "
                 f"({self._some_names(lacking)}), so the map is drawn from its paths alone"
             )
+        self.file.account(f"{self.format}; {len(kept):,} sites and {counted(edges, 'path')}")
         levels = tuple(vertex.level[: limits.NAME_CHARACTERS_MAX] for vertex in vertices)
         return SiteMap(
             names=tuple(vertex.name[: limits.NAME_CHARACTERS_MAX] for vertex in vertices),

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from crowdvet.scenario import Scenario
+from crowdvet.errors import InputError
+from crowdvet.files.columns import TableOptions, table_options
+from crowdvet.scenario import Scenario, blaming
 from crowdvet.sites.loading import load_map
 from crowdvet.sites.site_map import SiteMap
 from crowdvet.world.attacks import load_attack, schedule_of
+from crowdvet.world.measurements import SENSOR_FILE
 from crowdvet.world.roster import Member, deal_roles
-from crowdvet.world.sensors import Sensor, load_sensor
+from crowdvet.world.sensors import Sensor, is_sensor_file, load_sensor
 from crowdvet.world.traces import Trace, read_trace
 
 
@@ -52,13 +55,35 @@ class Experiment:
 
 
 def load_experiment(scenario: Scenario) -> Experiment:
-    for name in scenario.attacks:
-        load_attack(name)
-    site_map = load_map(
-        scenario.map,
-        seed=scenario.seed,
-        graph=scenario.graph,
-        largest_component=scenario.largest_component,
-    )
-    trace = None if scenario.trace is None else read_trace(Path(scenario.trace))
-    return Experiment(scenario, site_map, load_sensor(scenario.sensor, scenario.epsilon), trace)
+    """An error in a value that a scenario file gave names that file and line."""
+    with blaming(scenario, "attack"):
+        for name in scenario.attacks:
+            load_attack(name)
+    # One `columns` serves every table: the sensor file takes its roles, the trace or map the rest.
+    options = table_options(scenario.columns, scenario.time_unit, scenario.placeholders)
+    of_sensor = SENSOR_FILE.roles.keys() if is_sensor_file(scenario.sensor) else set()
+    rest = options.only(options.columns.keys() - of_sensor)
+    with blaming(scenario, "map"):
+        site_map = load_map(
+            scenario.map,
+            seed=scenario.seed,
+            graph=scenario.graph,
+            largest_component=scenario.largest_component,
+            columns=rest.columns_text if scenario.trace is None else None,
+            placeholders=scenario.placeholders,
+        )
+    trace = _load_trace(scenario, rest)
+    with blaming(scenario, "sensor"):
+        sensor = load_sensor(scenario.sensor, scenario.epsilon, options.only(of_sensor))
+    return Experiment(scenario, site_map, sensor, trace)
+
+
+def _load_trace(scenario: Scenario, options: TableOptions) -> Trace | None:
+    if scenario.trace is not None:
+        with blaming(scenario, "trace"):
+            return read_trace(Path(scenario.trace), options, scenario.trace_step)
+    for key in ("time_unit", "trace_step"):
+        with blaming(scenario, key):
+            if getattr(scenario, key) is not None:
+                raise InputError(f"{key} is for a trace, and there is none")
+    return None

@@ -9,17 +9,21 @@ from statistics import NormalDist, StatisticsError, correlation, fmean
 from typing import NamedTuple
 
 from crowdvet import limits
-from crowdvet.files.tables import Form, Table
+from crowdvet.files.columns import ENCOUNTER, FIELD, NO_OPTIONS, VALUE, Form, Role, TableOptions
+from crowdvet.files.tables import Table
 from crowdvet.files.text import counted, open_text, quoted
 from crowdvet.files.values import Labels, is_number, keyword, number, sensor_values
 
 _LEGITIMATE = ("legitimate", "legit", "honest", "benign", "genuine", "good", "true", "yes")
 _MALICIOUS = ("malicious", "illegitimate", "spoofed", "attacker", "bad", "false", "no")
-_FORM = Form(
-    {"truth": ("label", "class", "groundtruth"), "value": ("reading", "score", "alpha")},
-    fits=lambda cells: len(cells) == 2 and is_number(cells[1].rstrip("%")),
-    optional={"encounter": ("encounterid",)},
+_TRUTH = Role(
+    "truth",
+    ("label", "class", "groundtruth", "islegitimate", "islegit"),
+    fits=lambda cell: _is_legitimate(cell) is not None,
+    # Under an unknown name, a 1 or a `true` may as well mean malicious.
+    evident=lambda cell: keyword(cell) in _LEGITIMATE[:-2] + _MALICIOUS[:-2],
 )
+SENSOR_FILE = Form(needed=(_TRUTH, VALUE), optional=(ENCOUNTER, FIELD))
 # Two means, each with a two-sided interval: four ways to be wrong share the 5%.
 _STANDARD_ERRORS = NormalDist().inv_cdf(1 - 0.05 / 4)
 _FEW_ROWS = 30
@@ -57,14 +61,15 @@ class Estimate(NamedTuple):
     high: float
 
 
-def read_labelled(path: Path) -> LabelledReadings:
+def read_labelled(path: Path, options: TableOptions = NO_OPTIONS) -> LabelledReadings:
     file = open_text(path, limits.SENSOR_FILE_BYTES_MAX)
     legitimate, malicious = array("d"), array("d")
     natures: dict[str, bool | None] = {}
     labels = Labels(file)
     encounters: tuple[dict[int, list[float]], ...] = ({}, {})
-    for lines, (truths, cells, *labelled) in Table(file, _FORM).batches():
-        values = sensor_values(cells, file, lines)
+    table = Table(file, SENSOR_FILE, options)
+    for lines, cells in table.batches():
+        truths, values = cells["truth"], sensor_values(cells["value"], file, lines)
         for line, truth, value in zip(lines, truths, values, strict=True):
             if truth not in natures:
                 natures[truth] = _is_legitimate(truth)
@@ -72,14 +77,16 @@ def read_labelled(path: Path) -> LabelledReadings:
                 cause = f"the truth {quoted(truth)} should be legitimate or malicious (or 1 or 0)"
                 raise file.error(cause, line)
             (legitimate if natures[truth] else malicious).append(value)
-        if labelled:
+        if "encounter" in cells:
             for truth, label, value in zip(
-                truths, labels.indices(labelled[0], lines), values, strict=True
+                truths, labels.indices(cells["encounter"], lines), values, strict=True
             ):
                 encounters[bool(natures[truth])].setdefault(label, []).append(value)
     if not (legitimate and malicious):
         absent = "malicious" if legitimate else "legitimate"
         raise file.error(f"has no {absent} rows; a sensor needs readings of both kinds")
+    counts = f"{len(legitimate):,} legitimate and {len(malicious):,} malicious readings"
+    file.account(f"{table.describe()}; {counts}")
     grouped = (list(encounters[nature].values()) or None for nature in (True, False))
     return LabelledReadings(path.name, legitimate, malicious, tuple(file.notes), *grouped)
 

@@ -12,6 +12,8 @@ from pathlib import Path
 from statistics import fmean
 
 from crowdvet.errors import InputError
+from crowdvet.files.columns import NO_OPTIONS, TableOptions
+from crowdvet.files.text import did_you_mean, did_you_mean_file
 from crowdvet.world.measurements import LabelledReadings, describe, read_labelled
 from crowdvet.world.plugins import import_subclass, is_import_path
 from crowdvet.world.rng import LEVEL_BITS, LEVELS
@@ -135,12 +137,18 @@ class Sampler:
         return values[(bits >> (shift + 2 * LEVEL_BITS)) % LEVELS * len(values) >> LEVEL_BITS]
 
 
-def load_sensor(spec: str, epsilon: float) -> Sensor:
+def is_sensor_file(spec: str) -> bool:
+    # Path.exists raises on some names.
+    return spec.lower() not in SENSORS and os.path.exists(spec)  # noqa: PTH110
+
+
+def load_sensor(spec: str, epsilon: float, options: TableOptions = NO_OPTIONS) -> Sensor:
     if spec.lower() in SENSORS:
         return SENSORS[spec.lower()](epsilon)
-    if os.path.exists(spec):  # noqa: PTH110 - Path.exists raises on some names.
-        return Measured(epsilon, read_labelled(Path(spec)))
+    if is_sensor_file(spec):
+        return Measured(epsilon, read_labelled(Path(spec), options))
     if is_import_path(spec):
         custom: type[Sensor] = import_subclass(spec, Sensor)
         return custom(epsilon)
-    raise InputError(f"unknown sensor {spec!r}: no such file, and not {', '.join(SENSORS)}")
+    hint = did_you_mean(spec, SENSORS) or did_you_mean_file(spec)
+    raise InputError(f"unknown sensor {spec!r}: no such file, and not {', '.join(SENSORS)}{hint}")

@@ -70,7 +70,7 @@ def test_ambiguous_times_are_refused(tmp_path, times, cause):
     [(("28.820", "28.840"), "read as fractions"), (("45362.4562", "45362.5"), "unit of time is")],
 )
 def test_a_doubt_about_the_unit_alone_is_a_note(tmp_path, times, remark):
-    assert remark in read_log(with_times(tmp_path, times)).notes[0]
+    assert remark in read_log(with_times(tmp_path, times)).notes[1]
 
 
 @pytest.mark.parametrize("rows_above", [1, 1234])
@@ -83,7 +83,7 @@ def test_a_doubt_about_the_unit_alone_is_a_note(tmp_path, times, remark):
         ("7,a,b,0,5", "5 cells where line 1 has 4; put a decimal comma in quotes"),
         ("7,a,b", "the value is missing"),
         (",a,b,1", "the time is missing"),
-        ("7,,b,1", "the name of a robot is missing"),
+        ("7,,b,1", "the observer is missing"),
         ("7,#REF!,b,1", "#REF! is a spreadsheet's error, not a robot"),
         ('7,"a,b,1', "a quotation mark is not closed on its line"),
     ],
@@ -104,7 +104,6 @@ def test_lines_are_counted_past_a_cell_that_spans_two(tmp_path):
         (HEADER, "line 1: there are no rows below the header"),
         ("time,observer,value\n1,a,1", "line 1: the header has no column called 'subject'"),
         ("time,observer,subject,value,Value\n1,a,b,1,0", "line 1: two columns are called 'value'"),
-        ("date," + HEADER + "2024-01-31,09:00,a,b,1", "line 1: the date and the time are in two"),
         (HEADER + "1,a,a,1", "no robot observes another"),
         (HEADER + "1,a," + "b" * 200_000 + ",1", "line 2: longer than"),
         (

@@ -38,7 +38,7 @@ def test_other_labels(tmp_path, labels):
         (READINGS + "unsure,0.5", "line 6: the truth 'unsure' should be legitimate or malicious"),
         (READINGS + "malicious,-62", "line 6: the value '-62' is not between 0 and 1"),
         ("truth,value\nlegitimate,1", "has no malicious rows"),
-        ("malicious,value\n1,0.1\n0,0.9", "line 1: the header has no column called 'truth'"),
+        ("malicious,value\n1,0.1\n0,0.9", "line 1: no column holds the truth"),
     ],
 )
 def test_a_bad_file_gets_its_cause(tmp_path, text, cause):
@@ -86,7 +86,7 @@ def test_the_interval_holds_the_true_epsilon_95_times_in_100(right, rows):
 def test_warnings(tmp_path, legitimate, malicious, epsilon, warning):
     file = sensor_file(tmp_path, legitimate, malicious)
     notes = load_experiment(load_scenario(sensor=file, epsilon=epsilon)).notes
-    assert "epsilon is about" in notes[0]
+    assert "epsilon is about" in notes[1]
     warnings = [note for note in notes if "warning" in note]
     assert [warning in found for found in warnings] == ([True] if warning else [])
 

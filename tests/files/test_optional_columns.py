@@ -62,3 +62,13 @@ def test_the_public_recordings():
     log = read_log(shared("data/sightings/mrclam6-sightings.csv.gz"), positions=True)
     assert len(log.robots) == 5
     assert 0 < np.median(log.errors) < 0.3
+
+
+def test_positions_beside_values_are_kept_unless_one_is_bad(tmp_path):
+    text = POSITIONS.replace("\n", ",value\n") + "2,a,b,1,1,4,-3,1\n1,b,a,0.5,0,0,0,0\n"
+    log = read_log(saved(tmp_path, text), positions=True)
+    assert (log.values.tolist(), log.errors.tolist()) == ([0, 1], [0.5, 5])
+    assert (log.seen.tolist(), log.claimed.tolist()) == ([[0.5, 0], [1, 1]], [[0, 0], [4, -3]])
+    log = read_log(saved(tmp_path, text + "3,a,b,,,4,-3,1\n"), positions=True)
+    assert (len(log.values), log.errors) == (3, None)
+    assert "the positions are not used" in log.notes[1]

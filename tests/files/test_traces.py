@@ -41,20 +41,20 @@ def test_other_spellings_of_the_same_contacts(tmp_path, text):
 def test_unpaired_link_events_are_reported(tmp_path):
     trace = read_trace(saved(tmp_path, "0 CONN a b up\n60 CONN a c down\n"))
     assert trace.contacts.tolist() == [[1, 0, 1], [2, 0, 1], [3, 0, 1]]
-    assert "dropped 1 down event" in trace.notes[0]
-    assert "1 link with no down event" in trace.notes[1]
+    assert "dropped 1 down event" in trace.notes[1]
+    assert "1 link with no down event" in trace.notes[2]
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("20 1 2\n40 1\n60 1 2", "line 2: the j is missing"),
-        ("1 2 20 40\n1 3 20 60", "line 1: 4 columns and no header"),
+        ("1 2 20 40\n1 3 20 60", "line 1: cannot tell what column 4 means"),
         ("20 1 2,\n40 1 3,", "line 1: the cells are separated in more than one way"),
         ("20 1 1", "has no contact between two robots"),
         ("0 CONN a b up\n5 CONN a b sideways", "line 2: expected `time CONN a b up|down`"),
-        ("0 CONN a b up\n1e12 CONN a b down", "more steps of contact than the limit"),
-        ("0 1 2\n1e18 1 2", "the times span more than"),
+        ("0 CONN a b up\n2e8 CONN a b down", "more steps of contact than the limit"),
+        ("0 1 2\n1e17 1 2", "the times span more than"),
     ],
 )
 def test_a_bad_trace_gets_its_cause(tmp_path, text, cause):

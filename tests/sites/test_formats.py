@@ -132,7 +132,7 @@ def test_lifts_join_levels_by_their_tag_or_their_place(tmp_path, tags_kept):
 
 def test_a_building_gives_its_largest_graph_unless_told(tmp_path):
     path = saved(tmp_path, TOWER)
-    assert "using graph 3, the largest of graphs 0 (2 sites), 3 (4" in load_map(path).notes[0]
+    assert "using graph 3, the largest of graphs 0 (2 sites), 3 (4" in load_map(path).notes[1]
     assert load_map(path, graph=0).names == ("hall", "corner")
     assert complaint(load_map, path, graph=1).startswith("the building has no graph 1; it has 0")
     assert "--graph is for an Open-RMF" in complaint(load_map, saved(tmp_path, EDGES), graph=0)
@@ -144,6 +144,7 @@ def test_all_that_is_dropped_is_said(tmp_path):
     )
     site_map = load_map(saved(tmp_path, text), largest_component=True)
     assert [note.removeprefix("data.txt: ") for note in site_map.notes] == [
+        "node-link JSON; 3 sites and 2 paths",
         "dropped 1 vertex with no path ('z')",
         "dropped 1 self-loop",
         "dropped 1 repeated path",
@@ -166,7 +167,6 @@ def test_all_that_is_dropped_is_said(tmp_path):
         ("\n".join(PATROLLING[:-4]), "line 23: the file ends where the id of vertex 3 of 3"),
         ("\n".join(["2", *PATROLLING[1:]]), "line 24: goes on after the 2 vertices"),
         (EDGES + "007\n", "line 4: the target is missing"),
-        ("0,1,0\n1,0,1\n0,1,0", "line 1: this looks like an adjacency matrix"),
         ("a b c\nb c d", "line 1: not a map, or 'c' is a third site"),
         ("image: map.pgm\nresolution: 0.05", "this is an occupancy grid"),
         ("digraph {\na -> b\n}", "not in a map format that can be read"),

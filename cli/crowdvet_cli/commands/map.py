@@ -7,7 +7,7 @@ import typer
 
 from crowdvet import limits
 from crowdvet.scenario import Scenario, load_scenario
-from crowdvet_cli.options import JsonFlag
+from crowdvet_cli.options import Columns, JsonFlag, Placeholders
 from crowdvet_cli.output import console, print_json, print_notes
 
 _HELP = {key: field.description for key, field in Scenario.model_fields.items()}
@@ -37,6 +37,8 @@ def command(
             help="Fixes a ba or er map. Random if not given.",
         ),
     ] = None,
+    columns: Columns = None,
+    placeholders: Placeholders = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Describe or draw a map, and say how long a robot takes to get around it."""
@@ -46,7 +48,12 @@ def command(
 
     scenario = load_scenario(graph=graph, seed=seed)
     site_map = load_map(
-        spec, seed=scenario.seed, graph=scenario.graph, largest_component=largest_component
+        spec,
+        seed=scenario.seed,
+        graph=scenario.graph,
+        largest_component=largest_component,
+        columns=columns,
+        placeholders=placeholders,
     )
     print_notes(site_map.notes)
     if plot is not None:

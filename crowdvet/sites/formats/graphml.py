@@ -23,6 +23,7 @@ def read(file: TextFile, root: Element) -> MapBuilder:
     if root.tag != "graphml":
         raise file.error(f"XML that starts with {quoted(root.tag)} is not GraphML", root.line)
     builder = MapBuilder(file)
+    builder.format = "GraphML"
     meanings, defaults = _declarations(root)
     # Groups hold graphs of their own, and an edge may come before its nodes.
     elements = list(root.descendants(skipping="data"))

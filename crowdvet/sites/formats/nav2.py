@@ -7,6 +7,7 @@ from crowdvet.sites.map_builder import MapBuilder, Vertex, position_of
 
 def read(document: Cursor) -> MapBuilder:
     builder = MapBuilder(document.file)
+    builder.format = "a Nav2 route graph"
     edges, shapes = [], 0
     for feature in document.get("features").items():
         properties, geometry = feature.get("properties"), feature.get("geometry")

@@ -7,8 +7,10 @@ from crowdvet.sites.site_map import Position
 
 def read(document: Cursor) -> MapBuilder:
     builder = MapBuilder(document.file)
+    builder.format = "node-link JSON"
     nodes, links = document.get("nodes").items(), _links(document)
     ends = [(_end(link, "source", "from"), _end(link, "target", "to")) for link in links]
+    _refuse_places_as_ids(document, nodes, [end for pair in ends for end in pair])
     keys = _keys(nodes, [end for pair in ends for end in pair])
     for key, node in zip(keys, nodes, strict=True):
         name = node.get("name", "label").text() or _own_id(node) or key
@@ -17,6 +19,20 @@ def read(document: Cursor) -> MapBuilder:
     for link, (start, end) in zip(links, ends, strict=True):
         builder.add_path(start.text(), end.text(), link.where, one_way=one_way)
     return builder
+
+
+def _refuse_places_as_ids(document: Cursor, nodes: list[Cursor], ends: list[Cursor]) -> None:
+    """networkx 1.x gives a link's ends as places in the list, even where the ids are numbers."""
+    ids, places = [_own_id(node) for node in nodes], [str(k) for k in range(len(nodes))]
+    used = {end.text() for end in ends}
+    if ids == places or not any(map(str.isdigit, ids)) or not used <= set(places):
+        return
+    # Its early versions also write the graph's attributes as a list.
+    if not used <= set(ids) or isinstance(document.get("graph").value, list):
+        raise document.error(
+            "this looks like networkx 1.x JSON, whose links give places in the list of nodes and "
+            "not ids; replace each link's source and target by the id of the node at that place"
+        )
 
 
 def _links(document: Cursor) -> list[Cursor]:

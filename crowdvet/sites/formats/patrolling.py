@@ -27,6 +27,7 @@ def recognises(head: str) -> bool:
 
 def read(file: TextFile) -> MapBuilder:
     words, builder = _Words(file), MapBuilder(file)
+    builder.format = "a patrolling graph"
     count = words.whole("the number of vertices")
     _, _, scale, left, bottom = (words.number("a number of the header") for _ in range(5))
     paths = []

@@ -17,7 +17,7 @@ from crowdvet.sites.map_builder import MapBuilder, Vertex, Where, position_of
 Key = tuple[str, int]
 
 
-class _Lane(NamedTuple):
+class Lane(NamedTuple):
     start: Key
     end: Key
     where: Where
@@ -35,6 +35,7 @@ def is_building(document: Cursor) -> bool:
 
 def read_nav_graph(document: Cursor) -> MapBuilder:
     builder = MapBuilder(document.file)
+    builder.format = "an Open-RMF nav graph"
     lifts: dict[Key, str] = {}
     lanes = []
     for name, level in document.get("levels").entries().items():
@@ -47,14 +48,14 @@ def read_nav_graph(document: Cursor) -> MapBuilder:
         for lane in level.get("lanes").items():
             two_way = lane.at(2).get("is_bidirectional").flag()
             lanes.append(_lane(lane, name, len(vertices), one_way=not two_way))
-    _add_paths(builder, lanes, lifts)
+    add_paths(builder, lanes, lifts)
     return builder
 
 
 def read_building(document: Cursor, wanted: int | None) -> MapBuilder:
     levels = document.get("levels").entries()
     vertices = {name: level.get("vertices").items() for name, level in levels.items()}
-    graphs: dict[int, list[_Lane]] = {}
+    graphs: dict[int, list[Lane]] = {}
     for name, level in levels.items():
         for lane in level.get("lanes").items():
             graph = parameter(lane.at(2), "graph_idx")
@@ -63,9 +64,10 @@ def read_building(document: Cursor, wanted: int | None) -> MapBuilder:
             one_way = not parameter(lane.at(2), "bidirectional").flag()
             lanes = graphs.setdefault(graph.index() or 0, [])
             lanes.append(_lane(lane, name, len(vertices[name]), one_way=one_way))
-    lanes = _choose(document, graphs, wanted)
-    used = _ends(lanes)
+    lanes = choose_graph(document, graphs, wanted)
+    used = ends_of(lanes)
     builder, geometry = MapBuilder(document.file), Geometry(document)
+    builder.format = "an Open-RMF building"
     lifts: dict[Key, str] = {}
     points: dict[Key, complex] = {}
     for name, of_level in vertices.items():
@@ -81,18 +83,22 @@ def read_building(document: Cursor, wanted: int | None) -> MapBuilder:
     if unused := sum(map(len, vertices.values())) - len(used):
         dropped = counted(unused, "vertex", "vertices")
         document.file.note(f"dropped {dropped} with no path in this graph, such as walls' corners")
+    if passed := [key for key, lift in lifts.items() if lift and not geometry.serves(lift, key[0])]:
+        found = counted(len(passed), "lift_cabin tag")
+        document.file.note(f"ignored {found} on a level that the lift does not serve")
+        lifts |= dict.fromkeys(passed, "")
     if len(levels) > 1 and (untagged := _untagged_cabins(geometry, points, lifts)):
         found = counted(len(untagged), "vertex", "vertices")
         document.file.note(f"joined {found} with no lift_cabin tag to the lift that stands there")
         lifts |= untagged
-    _add_paths(builder, lanes, lifts)
+    add_paths(builder, lanes, lifts)
     return builder
 
 
-def _choose(document: Cursor, graphs: dict[int, list[_Lane]], wanted: int | None) -> list[_Lane]:
+def choose_graph(document: Cursor, graphs: dict[int, list[Lane]], wanted: int | None) -> list[Lane]:
     if not graphs:
         raise document.error("the building has no lanes for robots")
-    sizes = {index: len(_ends(graphs[index])) for index in sorted(graphs)}
+    sizes = {index: len(ends_of(graphs[index])) for index in sorted(graphs)}
     listed = ", ".join(f"{index} ({size:,} sites)" for index, size in list(sizes.items())[:12])
     if wanted is None:
         wanted = max(sizes, key=lambda index: sizes[index])
@@ -111,20 +117,22 @@ def _untagged_cabins(
 ) -> dict[Key, str]:
     """Vertices that were put into a lift by hand, on levels where the lift has no other."""
     served = {(level, lift) for (level, _), lift in lifts.items()}
-    inside = {key: geometry.lift_at(point) for key, point in points.items() if not lifts[key]}
+    inside = {
+        key: geometry.lift_at(point, key[0]) for key, point in points.items() if not lifts[key]
+    }
     return {key: lift for key, lift in inside.items() if lift and (key[0], lift) not in served}
 
 
-def _lane(lane: Cursor, level: str, vertices: int, *, one_way: bool) -> _Lane:
+def _lane(lane: Cursor, level: str, vertices: int, *, one_way: bool) -> Lane:
     start, end = lane.at(0).index(), lane.at(1).index()
     if start is None or end is None:
         raise lane.error("a lane should start with the numbers of two vertices")
     if max(start, end) >= vertices:
         raise lane.error(f"a lane ends at vertex {max(start, end)}; its level has only {vertices}")
-    return _Lane((level, start), (level, end), lane.where, one_way)
+    return Lane((level, start), (level, end), lane.where, one_way)
 
 
-def _ends(lanes: list[_Lane]) -> set[Key]:
+def ends_of(lanes: list[Lane]) -> set[Key]:
     return {key for lane in lanes for key in (lane.start, lane.end)}
 
 
@@ -133,7 +141,7 @@ def _site(key: Key, name: Cursor, position: tuple[float, float] | None) -> Verte
     return Vertex(name.text() or f"{level}:{key[1]}", position, level)
 
 
-def _add_paths(builder: MapBuilder, lanes: list[_Lane], lifts: dict[Key, str]) -> None:
+def add_paths(builder: MapBuilder, lanes: list[Lane], lifts: dict[Key, str]) -> None:
     for lane in lanes:
         builder.add_path(lane.start, lane.end, lane.where, one_way=lane.one_way)
     cabins: dict[str, list[Key]] = {}

@@ -6,6 +6,7 @@ scaling and shifting is `factor * point + shift`.
 """
 
 import cmath
+import math
 from statistics import fmean
 
 from crowdvet.files.documents import Cursor
@@ -44,11 +45,12 @@ class Geometry:
                     self._frames[name] = (fit[0] * (scale or 1), fit[1] * (scale or 1))
                 elif scale:
                     self._frames[name] = (_metres_per_pixel(level) or scale, 0j)
-        lifts = building.get("lifts").entries() if in_metres else {}
+        lifts = building.get("lifts").entries()
         if len(lifts) > _LIFTS_MAX:
             raise building.error(f"has more lifts than the limit of {_LIFTS_MAX}")
         self._shafts: dict[str, tuple[complex, complex, float, float]] = {}
-        for name, lift in lifts.items():
+        self._served = {clean_name(name): _served(lift, levels) for name, lift in lifts.items()}
+        for name, lift in lifts.items() if in_metres else ():
             floor = lift.get("reference_floor_name").text()
             width, depth, yaw = (lift.get(key).number() or 0 for key in ("width", "depth", "yaw"))
             if (drawn := point_of(lift)) is not None:
@@ -61,12 +63,27 @@ class Geometry:
         point = factor * drawn + shift
         return point.conjugate() if self._y_down else point
 
-    def lift_at(self, point: complex) -> str | None:
+    def serves(self, lift: str, level: str) -> bool:
+        return lift not in self._served or level in self._served[lift]
+
+    def lift_at(self, point: complex, level: str) -> str | None:
         for name, (centre, unturn, width, depth) in self._shafts.items():
+            if not self.serves(name, level):
+                continue
             offset = (point - centre) * unturn
             if max(abs(offset.real) - width / 2, abs(offset.imag) - depth / 2) <= _SHAFT_GAP_M:
                 return name
         return None
+
+
+def _served(lift: Cursor, levels: dict[str, Cursor]) -> set[str]:
+    """The levels from the lift's lowest to its highest at which it has doors."""
+    heights = {name: level.get("elevation").number() or 0 for name, level in levels.items()}
+    lowest = heights.get(lift.get("lowest_floor").text(), -math.inf)
+    highest = heights.get(lift.get("highest_floor").text(), math.inf)
+    doors = {name for name, doors in lift.get("level_doors").entries().items() if doors.value}
+    reached = {name for name, height in heights.items() if lowest <= height <= highest}
+    return reached & doors if doors else reached
 
 
 def _metres_per_pixel(level: Cursor) -> float | None:

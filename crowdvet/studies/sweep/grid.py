@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from crowdvet import limits
 from crowdvet.errors import InputError
-from crowdvet.scenario import Scenario, load_scenario
+from crowdvet.scenario import Scenario, derived_from, load_scenario
 
 ROBOTS = "robots"
 """Not an option of its own: it sets the team's size, and keeps the legitimate share."""
@@ -66,6 +66,7 @@ def lay_out(base: Scenario, axes: Axes) -> list[Point]:
                 raise InputError("a trace fixes the number of robots")
         except InputError as error:
             raise InputError(f"at {_label(changes)}: {error}") from None
+        derived_from(base, scenario)
         points.append(Point({key: getattr(scenario, key) for key in axes}, scenario))
     return points
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from crowdvet.errors import InputError
-from crowdvet.scenario import Scenario
+from crowdvet.scenario import Scenario, blaming, derived_from
 from crowdvet.simulator.machine import source_digest
 from crowdvet.sites.generators import is_random, names_a_generator
 from crowdvet.studies.simulation import Simulation, check_offline, simulate_experiment, trial_count
@@ -19,7 +19,18 @@ from crowdvet.world.sensors import SENSORS
 
 Row = dict[str, Any]
 
-_LOADED_BY = {"map", "graph", "largest_component", "trace", "sensor", "epsilon"}
+_LOADED_BY = {
+    "map",
+    "graph",
+    "largest_component",
+    "trace",
+    "sensor",
+    "epsilon",
+    "trace_step",
+    "columns",
+    "time_unit",
+    "placeholders",
+}
 
 
 class Job(NamedTuple):
@@ -113,10 +124,11 @@ def _digest(path: Path, *stamp: int) -> str:
 
 def _experiment_of(scenario: Scenario) -> Experiment:
     """Neighbouring points mostly share their map, sensor and trace, which are slow to load."""
-    for name in scenario.attacks:
-        load_attack(name)
+    with blaming(scenario, "attack"):
+        for name in scenario.attacks:
+            load_attack(name)
     seed = scenario.seed if is_random(scenario.map) else 0
-    parts = Scenario(**scenario.model_dump(include=_LOADED_BY), seed=seed)
+    parts = derived_from(scenario, Scenario(**scenario.model_dump(include=_LOADED_BY), seed=seed))
     stamps = tuple(path.stat().st_mtime_ns for path in files_of(scenario).values())
     return replace(_load(parts, stamps), scenario=scenario)
 
