@@ -8,6 +8,8 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from crowdvet.net import enrolment, messages
 from crowdvet.net.envelope import seal, signed_bytes
 from crowdvet.net.identity import public_hex
+from crowdvet.node import inputs
+from crowdvet.node import messages as node
 
 FOLDER = Path(__file__).parent / "schemas"
 MODELS = {
@@ -17,6 +19,8 @@ MODELS = {
     "welcome": enrolment.Welcome,
     **{model.kind: model for model in messages.ToRobot.__subclasses__()},
     **{model.kind: model for model in messages.FromRobot.__subclasses__()},
+    **{model.kind: model for model in (node.Opinions, node.Status, node.Goodbye, node.Revocations)},
+    "node-input": inputs.InputLine,
 }
 
 

@@ -61,3 +61,5 @@ def main() -> None:
     except (InputError, FleetError) as error:
         print(f"crowdvet: {error}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILURE)
+    except ModuleNotFoundError as error:  # As in an install of only what a node needs.
+        sys.exit(f"crowdvet: this command needs {error.name}, which is not installed")
