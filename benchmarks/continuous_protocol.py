@@ -212,7 +212,7 @@ def intermittent():
     for schedule in (Intermittent.schedule, Schedule(0, 25, 100), Schedule(0, 100, 100)):
         shares = (harm(n, RUNS[n] / 10, schedule) for n in SIZES)
         row(schedule, *(f"{of_all:.0%}; {of_bad:.0%}" for of_all, of_bad in shares))
-    return harms[Intermittent.schedule] >= 0.98 * max(harms.values())
+    return harms[Intermittent.schedule] == max(harms.values())
 
 
 def insiders():

@@ -168,7 +168,7 @@ class Intermittent(Turning):
 
     disguised_rounds = FOREVER
     # The most harmful in the search of benchmarks/continuous_protocol.py.
-    schedule = Schedule(good_steps=1, bad_steps=5, trusted_percent=100)
+    schedule = Schedule(good_steps=0, bad_steps=1, trusted_percent=100)
 
     def report(self, step: int, sites: Sequence[int]) -> str | None:
         endless = descriptor_of(self.intel.rules.protocol).endless
