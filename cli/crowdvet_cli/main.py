@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from crowdvet.errors import FleetError, InputError
+from crowdvet_cli.help import Command, Group
 
 EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
@@ -40,12 +41,18 @@ def crowdvet(
 
 def build_app(only: str | None = None) -> typer.Typer:
     """If `only` is a command, the others are not loaded. That saves a robot several megabytes."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback()(crowdvet)
     panel_of = {name: panel for panel, names in _PANELS.items() for name in names}
+    app = typer.Typer(
+        cls=Group,
+        no_args_is_help=True,
+        add_completion=only not in panel_of,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(crowdvet)
     for name in [only] if only in panel_of else panel_of:
         module = importlib.import_module(f"crowdvet_cli.commands.{name}")
-        app.command(name, rich_help_panel=panel_of[name])(module.command)
+        app.command(name, cls=Command, rich_help_panel=panel_of[name])(module.command)
     return app
 
 

@@ -12,25 +12,53 @@ from crowdvet.world.scoring import Round, RoundSummary
 
 ALL_ROBOTS_SHOWN_MAX = 32
 """In a larger fleet, the legitimate robots that everyone trusts are left out."""
+_NAMED_MAX = 5
 
 
 def outcome_of(result: RoundSummary) -> str:
     if result.cut_short:
         return f"Round {result.round} was cut short: {result.cut_short}"
+    # A missing vector counts as undecided on every robot. Those are left out here.
+    scored = len(result.robots) - len(result.disguised)
+    undecided = result.undecided - len(result.missing) * scored
     counts = {
         "false trust": result.false_trust,
         "false distrust": result.false_distrust,
-        "undecided": result.undecided,
-        "missing vectors": len(result.missing),
+        "undecided": undecided,
         "robots that restarted": len(result.restarted),
         "robots that missed deadlines": len(result.missed_deadlines),
     }
-    faults = ", ".join(f"{name} {count}" for name, count in counts.items() if count)
-    verdict = "every vector is right" if result.correct else "some vectors are wrong"
-    line = (
-        f"Round {result.round}: {verdict}, after {result.steps:,} steps in {result.seconds:.1f} s"
-    )
-    return f"{line} ({faults})" if faults else line
+    line = f"Round {result.round}: {_verdicts(result, undecided)}"
+    line += f", after {result.steps:,} steps in {result.seconds:.1f} s"
+    if faults := ", ".join(f"{name} {count}" for name, count in counts.items() if count):
+        line += f" ({faults})"
+    if count := len(result.disguised):
+        robots, were = ("1 robot", "was") if count == 1 else (f"{count} robots", "were")
+        line += f". {robots} ({_some(result.disguised)}) cannot be detected and {were} not scored"
+    return line
+
+
+def _verdicts(result: RoundSummary, undecided: int) -> str:
+    is_wrong = result.false_trust or result.false_distrust
+    if not result.missing:
+        if result.correct:
+            return "every vector is right"
+        return (
+            "some vectors are wrong"
+            if is_wrong
+            else "no verdict is wrong, but not all were reached"
+        )
+    others = "every other vector is right"
+    if is_wrong:
+        others = "some other vectors are wrong"
+    elif undecided:
+        others = "no other robot has a wrong verdict"
+    return f"{_some(result.missing)} gave no answer, and {others}"
+
+
+def _some(robots: Sequence[str]) -> str:
+    more = len(robots) - _NAMED_MAX
+    return ", ".join(robots[:_NAMED_MAX]) + (f" and {more} more" if more > 0 else "")
 
 
 def print_round(console: Console, result: Round) -> None:
@@ -40,6 +68,7 @@ def print_round(console: Console, result: Round) -> None:
         {
             "id": robot,
             "attack": result.attacks.get(robot),
+            "disguised": robot in result.disguised,
             "trusted_by": column.count(TRUSTED),
             "distrusted_by": column.count(DISTRUSTED),
         }
@@ -74,6 +103,8 @@ def _outcome(robot: Mapping[str, Any]) -> tuple[str, str | None]:
     trusted, distrusted = robot["trusted_by"], robot["distrusted_by"]
     if not trusted and not distrusted:
         return "not vetted", "yellow"
+    if trusted and robot.get("disguised"):
+        return "cannot be detected", "yellow"
     if robot["attack"]:
         return ("not caught", "red") if trusted else ("caught", "green")
     return ("wrongly distrusted", "red") if distrusted else ("trusted", None)
