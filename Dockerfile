@@ -1,4 +1,5 @@
-# Two images: `broker`, and `crowdvet` (the default) for the coordinator and every robot.
+# Three images: `broker`; `node`, for a real robot; and `crowdvet` (the default), for the coordinator
+# and every simulated robot.
 
 FROM debian:trixie-slim AS base
 # One user in both images, so that the broker can read the keys that `crowdvet keys` writes.
@@ -41,6 +42,13 @@ RUN --mount=type=cache,target=/root/.cache/pip \
     && pip --python /opt/crowdvet install --no-deps --only-binary :all: --requirement /needed.lock
 
 
+FROM tools AS node-dependencies
+COPY requirements-node.lock /
+RUN --mount=type=cache,target=/root/.cache/pip \
+    pip --python /opt/crowdvet install --no-deps --only-binary :all: \
+        --requirement /requirements-node.lock
+
+
 FROM tools AS product
 COPY requirements-dev.lock /
 RUN --mount=type=cache,target=/root/.cache/pip \
@@ -52,6 +60,14 @@ COPY agent agent
 COPY coordinator coordinator
 COPY cli cli
 RUN hatchling build --target wheel && pip --python /opt/crowdvet install --no-deps dist/*.whl
+
+
+FROM python AS node
+COPY --from=node-dependencies /opt/crowdvet /opt/crowdvet
+COPY --from=product /opt/crowdvet /opt/crowdvet
+ENV PATH=/opt/crowdvet/bin:$PATH CROWDVET_IDENTITY=/identity CROWDVET_STATE=/state
+USER 10001:10001
+ENTRYPOINT ["crowdvet", "node"]
 
 
 FROM python AS crowdvet

@@ -111,7 +111,7 @@ class NodeCore:
         self._timer: Timer | None = None
         self._timer_at = math.inf
         self._is_woken = self._has_left = False
-        self._status_at = math.inf
+        self._status_at = self._heartbeat_told = math.inf
         self._status_rate = RateLimit(_STATUSES_PER_S_MAX)
         self._roll_calls: list[str] = []
         self._uncounted: str | None = None
@@ -331,6 +331,8 @@ class NodeCore:
         self._send_due()
 
     def _send_status(self, now: float) -> float:
+        if self.exchange.heartbeat > self._heartbeat_told:  # Or a monitor would take it for silent.
+            self._status_at = min(self._status_at, now)
         due = max(self._status_at, self._status_rate.next_at)
         if due > now:
             return due
@@ -340,7 +342,7 @@ class NodeCore:
             answers=self._roll_calls,
             connection=self._connection,
             site=self.exchange.site,
-            heartbeat=self.settings.heartbeat,
+            heartbeat=self.exchange.heartbeat,
             subjects=subjects,
             warnings=self.warnings(),
             drops=dict(self.drops),
@@ -349,6 +351,7 @@ class NodeCore:
         rate = _STATUS_ROWS_PER_S / max(len(subjects), 1)
         self._status_rate.per_s = min(rate, _STATUSES_PER_S_MAX)
         self._status_rate.spend(now)
+        self._heartbeat_told = self.exchange.heartbeat
         self._roll_calls, self._status_at = [], now + self.settings.report_life
         return self._status_at
 

@@ -76,6 +76,7 @@ class Exchange:
         self.freshness = Freshness(rng, settings.report_life)
         self.site: str | None = None
         self.highest_ordinal = 0
+        self.heartbeat = settings.heartbeat_among(0)
         self._table = table
         self._verifier = verifier
         self._signer = signer
@@ -209,7 +210,7 @@ class Exchange:
             self._miss(peer, message.session, message.sequence + 1)
         session, revision, told_at = peer.told
         is_told = (session, revision) == (message.session, self.revision)
-        if message.arrived and not (is_told and now - told_at < self._settings.heartbeat):
+        if message.arrived and not (is_told and now - told_at < self.heartbeat):
             peer.owed = True
         peer.lacks_revocations = message.revocations < self._verifier.revocations_version
         if peer.owed or peer.lacks_revocations:
@@ -240,10 +241,11 @@ class Exchange:
         audience = sum(map(self._hears_me, self._peers.values()))
         self._broadcasting.per_s = self._settings.reports_per_s / max(audience, 1)
         self._broadcasting.spend(now)
+        self.heartbeat = self._settings.heartbeat_among(audience)
         self._revision_compared, self._unsent, self._has_new_opinion = self.revision, [], False
         self._arrived = self._connected_anew = False
         # Spread out, so that robots which started together do not stay in step.
-        self._heartbeat_at = now + self._settings.heartbeat * self._rng.uniform(0.8, 1)
+        self._heartbeat_at = now + self.heartbeat * self._rng.uniform(0.8, 1)
         return self._heartbeat_at
 
     def _has_news(self) -> bool:

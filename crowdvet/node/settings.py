@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from crowdvet.errors import InputError
 
 FLEET_SIZE_MAX = 100_000
-_HEARTBEATS_A_LIFE = 10
+_HEARTBEATS_A_LIFE = (3, 10)
+_HEARTBEATS_HEARD_IN_A_LIFE = 640
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,7 @@ class NodeSettings:
             if not holds:
                 raise InputError(rule)
 
-    @property
-    def heartbeat(self) -> float:
-        """The longest time between two reports."""
-        return self.report_life / _HEARTBEATS_A_LIFE
+    def heartbeat_among(self, robots: int) -> float:
+        """The longest time between two reports. In a crowd it grows, which spares the hearers."""
+        beats = _HEARTBEATS_HEARD_IN_A_LIFE / max(robots, 1)
+        return self.report_life / min(max(beats, _HEARTBEATS_A_LIFE[0]), _HEARTBEATS_A_LIFE[1])

@@ -182,6 +182,23 @@ async def test_a_settled_node_sends_only_heartbeats():
 
 
 @on_virtual_clock
+async def test_in_a_crowd_the_heartbeat_slows_and_the_status_says_so(monkeypatch):
+    monkeypatch.setattr("crowdvet.node.settings._HEARTBEATS_HEARD_IN_A_LIFE", 1)
+    assert Network().settings.heartbeat_among(0) == 100
+    monkeypatch.setattr("crowdvet.node.settings._HEARTBEATS_HEARD_IN_A_LIFE", 10)
+    network = fleet()
+    await sleep(40)
+    topic = network.topics.status("a")
+    _, status = network.robots["me"].core.verifier.open(
+        topic, dict(network.sent)[topic], by_kind(Status)
+    )
+    assert status.heartbeat == 60
+    network.sent.clear()
+    await sleep(240)
+    assert 4 <= sum(topic.endswith("/a") for topic, _ in network.sent) <= 5
+
+
+@on_virtual_clock
 async def test_unease_is_told_at_once_when_others_are_in_doubt():
     network = fleet()
     await witnesses_read(network, 1)
