@@ -8,12 +8,17 @@ from crowdvet_cli.options import JsonFlag, with_scenario
 from crowdvet_cli.output import console, print_json, print_notes
 
 if TYPE_CHECKING:
+    from crowdvet.planning.continuous_waits import ContinuousWaits
     from crowdvet.planning.plan import Plan
 
 
 @with_scenario(without=["trace"])
 def command(scenario: Scenario, workers: Workers = None, as_json: JsonFlag = False) -> None:
-    """Say how many steps vetting takes: by the paper's bounds, calibrated, and sequential."""
+    """Say how many steps vetting takes: by the paper's bounds, calibrated, and sequential.
+
+    With --protocol continuous, also how long a newcomer waits for trust, and how long a robot that
+    turns keeps it.
+    """
     from crowdvet.planning.plan import plan
 
     with progress_bar("calibrating the window"):
@@ -25,6 +30,8 @@ def command(scenario: Scenario, workers: Workers = None, as_json: JsonFlag = Fal
         print_json(result)
     else:
         _show(result, scenario)
+        if result.continuous:
+            _show_continuous(result.continuous, scenario)
 
 
 def _show(result: "Plan", scenario: Scenario) -> None:
@@ -52,4 +59,29 @@ def _show(result: "Plan", scenario: Scenario) -> None:
         table.add_row(f"{number}.", f"--protocol {wait.protocol}{window}", *figures)
         reasons.add_row(f"{number}.", wait.basis)
     for block in ("", table, "", reasons):
+        console().print(block)
+
+
+def _show_continuous(waits: "ContinuousWaits", scenario: Scenario) -> None:
+    from rich import box
+    from rich.table import Table
+
+    heading = f"--protocol {scenario.protocol} --insiders {scenario.insiders}"
+    table = Table(heading, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column in ("Mean steps", "95% within"):
+        table.add_column(column, justify="right", overflow="fold")
+    durations = {
+        "A new fleet has every verdict": waits.start,
+        "A newcomer is trusted by all": waits.newcomer,
+        "A robot that turns is trusted by nobody": waits.turned,
+        "It is distrusted by all": waits.convicted,
+    }
+    for name, steps in durations.items():
+        at_least = "over " if steps.unfinished else ""
+        late = "over " if steps.unfinished > waits.runs // 20 else ""
+        table.add_row(name, f"{at_least}{steps.mean:,}", f"{late}{steps.percentile_95:,}")
+    text = f"Once settled, {waits.undecided:.2%} of legitimate pairs are undecided. {waits.basis}"
+    if any(steps.unfinished for steps in durations.values()):
+        text += ' "Over" means that some runs ended first. A higher --max-steps may help.'
+    for block in ("", table, "", text):
         console().print(block)
