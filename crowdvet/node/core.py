@@ -42,6 +42,8 @@ _REVOCATIONS = f"{Revocations.kind} ".encode()
 class Extension:
     """Adds kinds of input and of message to a node. Override what is needed."""
 
+    takes_sightings = False
+
     def topics(self) -> Iterable[str]:
         """To follow besides the node's own. Call `NodeCore.wake` when they change."""
         return ()
@@ -56,6 +58,13 @@ class Extension:
     def send_due(self, now: float) -> float:
         """Do what is due, and return when to be called again."""
         return math.inf
+
+    def is_busy(self, now: float) -> bool:
+        """Whether the node should stay a little longer, though its input has ended."""
+        return False
+
+    def warnings(self) -> dict[str, str]:
+        return {}
 
 
 class NodeCore:
@@ -104,7 +113,7 @@ class NodeCore:
         self.revision = 0
         """Rises whenever there is more to save."""
         self._on_change = on_change
-        self._wall = wall
+        self.wall = wall
         self._own_level = f"/{level(identity.name)}"
         self._time_offset = 0.0
         self._connection = 0
@@ -126,8 +135,8 @@ class NodeCore:
         """Raises `InputError`, and then nothing has changed."""
         if line.subject == self.name:
             raise InputError("a robot takes no reading of itself")
-        if line.seen is not None and not self.extensions:
-            raise InputError("seen: this node has no position check")
+        if line.seen is not None and not any(each.takes_sightings for each in self.extensions):
+            raise InputError("seen: this node has no position check; give it a tolerance")
         now = self.clock.now()
         # A line without a time goes on from the last that had one, so mixing them makes no gap.
         if line.time is not None:
@@ -151,32 +160,45 @@ class NodeCore:
                 self.encounters.enter(site)
             self.wake()
 
-    def observe(
+    def observe(self, subject: str, value: float, time: float, **circumstances: Any) -> None:
+        """One reading, which is evidence if it `counts`."""
+        if self.counts(subject, time, **circumstances):
+            self.weigh(subject, value)
+
+    def counts(
         self,
         subject: str,
-        value: float,
         time: float,
         *,
         label: str | None = None,
         observer_at: Point | None = None,
         subject_at: Point | None = None,
-    ) -> None:
-        """One reading, which is evidence if it is the first of its encounter."""
+    ) -> bool:
+        """Take note of a reading, and say whether it is the first of its encounter."""
         if not self.encounters.counts(
             subject, time, label=label, observer_at=observer_at, subject_at=subject_at
         ):
             is_long = self.encounters.readings(subject) == _UNCOUNTED_READINGS_WARNING
             if is_long and self.table.summary(subject).readings == 1:
                 self._uncounted = subject
-            return
+            return False
         if subject == self._uncounted:
             self._uncounted = None
+        return True
+
+    def weigh(self, subject: str, value: float, at_most: float | None = None) -> None:
+        """Add a reading that counts to the evidence."""
         revision = self.table.revision
-        self._publish(self.table.observe(subject, value))
+        self._publish(self.table.observe(subject, value, at_most))
         self.exchange.reconsider(subject)
         self.revision += 1
         if self.table.revision != revision:
             self.wake()
+
+    def review(self, subject: str) -> None:
+        """Call this when `table.may_trust` has changed for the subject."""
+        self._publish(self.table.review(subject))
+        self.wake()
 
     def will(self) -> tuple[str, bytes]:
         self._connection += 1
@@ -215,7 +237,7 @@ class NodeCore:
 
     def warnings(self) -> dict[str, str]:
         """What the operator should know, as a sentence for each code."""
-        own, now, found = self.identity.certificate, self._wall(), {}
+        own, now, found = self.identity.certificate, self.wall(), {}
         if self.verifier.is_revoked(own):
             found["revoked"] = "this robot's certificate is revoked, so others ignore its reports"
         elif own.expires < now:
@@ -245,6 +267,8 @@ class NodeCore:
                 f"all readings of {self._uncounted!r} belong to one encounter, so only the first"
                 " has counted; give encounter labels, sites, positions or --gap"
             )
+        for extension in self.extensions:
+            found |= extension.warnings()
         return found
 
     def save(self) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from crowdvet.net.transport import Transport
 from crowdvet.node.freshness import Freshness
 from crowdvet.node.identity.certificate import Certificate
 from crowdvet.node.identity.verifier import Verifier
-from crowdvet.node.messages import Opinions, RefusedError
+from crowdvet.node.messages import FromNode, Opinions, RefusedError
 from crowdvet.node.sending import RateLimit, Signer
 from crowdvet.node.settings import NodeSettings
 from crowdvet.node.topics import NodeTopics
@@ -140,6 +140,11 @@ class Exchange:
         else:
             peer.certificate, peer.site, peer.undated_site = sender, message.site, None
             self._take(peer, message, signed, now)
+
+    def challenge(self, sender: Certificate, message: FromNode, now: float) -> None:
+        """Have the sender of a verified message prove the time, so that its next can be dated."""
+        peer = self._peers.get(sender.name) or self._add_peer(sender, now)
+        self._miss(peer, message.session, message.sequence)
 
     def reconsider(self, name: str) -> None:
         """After a reading of this robot, the table may have a use for its report."""

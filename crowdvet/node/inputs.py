@@ -20,9 +20,13 @@ Label = Annotated[
 ]
 
 
+Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
+Time = Annotated[float, Field(ge=-1e12, le=1e12)]
+
+
 class Position(Frozen):
-    x: float
-    y: float
+    x: Metres
+    y: Metres
 
 
 class InputLine(Frozen):
@@ -30,7 +34,7 @@ class InputLine(Frozen):
 
     model_config = ConfigDict(strict=True)
 
-    time: float | None = Field(default=None, description="In seconds, from any origin.")
+    time: Time | None = Field(default=None, description="In seconds, from any origin.")
     site: Label | None = Field(default=None, description="Where this robot is. Null is nowhere.")
     subject: Label | None = None
     value: float | None = Field(default=None, ge=0, le=1, description="1 seems legitimate.")

@@ -18,6 +18,7 @@ from crowdvet.net.loop import race
 from crowdvet.node.core import NodeCore
 from crowdvet.node.identity.certificate import CERTIFICATE_FILE, KEY_FILE, Identity, fleet_broker
 from crowdvet.node.inputs import InputLine
+from crowdvet.node.position import add_position
 from crowdvet.node.settings import NodeSettings
 from crowdvet.protocol.continuous import Change
 
@@ -27,6 +28,7 @@ STATE_FILE = "node.json"
 STATE_BYTES_MAX = 256 * 2**20
 SAVE_INTERVAL_S = 1.0
 _GOODBYE_S = 1.0
+_FINISH_POLL_S = 0.1
 
 Event = dict[str, Any]
 """Something that is no verdict, as a line of output."""
@@ -79,7 +81,8 @@ class NodeService:
         files = (identity / name for name in (AUTHORITY_CERTIFICATE, CERTIFICATE_FILE, KEY_FILE))
         self.broker = None if broker is None else fleet_broker(broker, broker_ca, *files)
         self.lock = threading.RLock()
-        self.link = Link()
+        # The retained state of a VDA 5050 vehicle may be hours old.
+        self.link = Link(ignore_retained=lambda topic: not topic.startswith(self.core.topics.root))
         self.readers = list(readers)
         self.is_stopped = False
         self._file = state and state / STATE_FILE
@@ -94,6 +97,7 @@ class NodeService:
                 for unfinished in state.glob(f".{STATE_FILE}.*"):
                     unfinished.unlink()
             self.core = self._start_core(loaded, settings)
+            add_position(self.core)
             self._folder_lock = stack.pop_all()
 
     def take(self, line: InputLine) -> None:
@@ -118,6 +122,14 @@ class NodeService:
                 self.core.leave()
             with self._folder_lock:
                 self._save()
+
+    async def finish(self) -> None:
+        """The input has ended. Wait for the claims that sightings need, and for a replay to end."""
+        while self.broker:
+            with self.lock:
+                if not any(each.is_busy(self.core.clock.now()) for each in self.core.extensions):
+                    return
+            await asyncio.sleep(_FINISH_POLL_S)
 
     def will(self) -> tuple[str, bytes]:
         with self.lock:

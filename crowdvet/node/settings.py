@@ -23,6 +23,13 @@ class NodeSettings:
     """Seconds from its signing until a report stops counting."""
     reports_per_s: float = 64.0
     """The most that one hearer should get from all senders together. More wait, and are merged."""
+    tolerance: float | None = None
+    """Metres by which a sighting may differ from a claim. None turns the position check off."""
+    max_speed: float = 2.0
+    """In metres a second. A robot is taken to need a second or more to reach it."""
+    claim_age: float = 2.5
+    """A sighting counts only if a claim that is no older than this had arrived."""
+    vda5050: bool = False
 
     def __post_init__(self) -> None:
         whole = isinstance(self.fleet_size, int), isinstance(self.insiders, int)
@@ -37,6 +44,12 @@ class NodeSettings:
             (self.gap is None or 0 <= self.gap < math.inf, "the gap is 0 seconds or more"),
             (1 <= self.report_life <= 30 * 86_400, "a report's life is from 1 second to 30 days"),
             (self.reports_per_s >= 1, "the reports a second are 1 or more"),
+            (
+                self.tolerance is None or 0 < self.tolerance < math.inf,
+                "the tolerance is a number of metres above 0",
+            ),
+            (0 < self.max_speed <= 1_000, "the speed is above 0 and at most 1,000 metres a second"),
+            (0.1 <= self.claim_age <= 30, "a claim's age is from 0.1 to 30 seconds"),
         ):
             if not holds:
                 raise InputError(rule)

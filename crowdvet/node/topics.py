@@ -35,6 +35,20 @@ class NodeTopics:
     def all_reports(self) -> str:
         return f"{self.root}/reports/#"
 
+    def claims(self, site: str | None, writer: str | None = None) -> str:
+        where = "fleet" if site is None else f"site/{level(site)}"
+        return f"{self.root}/claims/{where}/{_writer(writer)}"
+
+    def claims_at_any_site(self, writer: str) -> str:
+        return f"{self.root}/claims/site/+/{level(writer)}"
+
+    @property
+    def all_claims(self) -> str:
+        return f"{self.root}/claims/#"
+
+    def replay(self, to: str, writer: str | None = None) -> str:
+        return f"{self.root}/replay/{level(to)}/{_writer(writer)}"
+
     def direct(self, to: str, writer: str | None = None) -> str:
         return f"{self.root}/direct/{level(to)}/{_writer(writer)}"
 

@@ -37,6 +37,19 @@ def command(
     report_life: Annotated[
         float, option("report-life", "SECONDS", "How long a robot's word stands unrepeated.")
     ] = NodeSettings.report_life,
+    tolerance: Annotated[
+        float | None,
+        option("tolerance", "METRES", "Check sightings against claimed positions, within this."),
+    ] = None,
+    max_speed: Annotated[
+        float, option("max-speed", "M/S", "The fastest that any robot moves, between its claims.")
+    ] = NodeSettings.max_speed,
+    claim_age: Annotated[
+        float, option("claim-age", "SECONDS", "A sighting needs an earlier claim this recent.")
+    ] = NodeSettings.claim_age,
+    vda5050: Annotated[
+        bool, option("vda5050", None, "Take the site and all claims from VDA 5050 topics.")
+    ] = False,
     broker_ca: shared.BrokerCa = None,
     onboard: Annotated[
         str | None,
@@ -63,6 +76,10 @@ def command(
         insiders=insiders,
         gap=gap,
         report_life=report_life,
+        tolerance=tolerance,
+        max_speed=max_speed,
+        claim_age=claim_age,
+        vda5050=vda5050,
     )
     own_broker = None if onboard is None else parse_broker(onboard)
     output, log = LineWriter(_STDOUT), LogWriter(_STDERR)

@@ -49,11 +49,17 @@ class _Subscribers:
         """In Python these are logged, and are properties of the node."""
 
 
+def _plain(number: Any) -> Any:
+    """A NumPy number is no float to a strict parser."""
+    return number.item() if hasattr(number, "item") else number
+
+
 class Node:
     """One robot's vetting. It runs in a thread of its own, from now until `close`.
 
     Any thread or coroutine may call it. Only `close` waits for the network or the disk, and a
-    verdict reflects every reading that was given before it was asked for.
+    verdict reflects every reading that was given before it was asked for. A sighting becomes a
+    reading a little later, when the claim for its moment has come.
     """
 
     def __init__(
@@ -68,6 +74,10 @@ class Node:
         insiders: int = NodeSettings.insiders,
         gap: float | None = None,
         report_life: float = NodeSettings.report_life,
+        tolerance: float | None = None,
+        max_speed: float = NodeSettings.max_speed,
+        claim_age: float = NodeSettings.claim_age,
+        vda5050: bool = False,
         broker_ca: PathLike | None = None,
     ) -> None:
         settings = NodeSettings(
@@ -77,6 +87,10 @@ class Node:
             insiders=insiders,
             gap=gap,
             report_life=report_life,
+            tolerance=tolerance,
+            max_speed=max_speed,
+            claim_age=claim_age,
+            vda5050=vda5050,
         )
         self._subscribers = _Subscribers()
         self._callers: list[threading.Thread] = []
@@ -122,9 +136,25 @@ class Node:
         encounter: str | None = None,
     ) -> None:
         """One reading, from 0 (seems malicious) to 1 (seems legitimate)."""
-        # A NumPy number is no float to a strict parser.
-        number = value.item() if hasattr(value, "item") else value
-        self.take({"subject": subject, "value": number, "time": time, "encounter": encounter})
+        line = {"subject": subject, "value": _plain(value), "encounter": encounter}
+        self.take(line | {"time": _plain(time)})
+
+    def claim(self, x: float, y: float, *, time: float | None = None) -> None:
+        """Tell the fleet that this robot is here, in metres. Repeat it, also while parked."""
+        self.take({"position": {"x": _plain(x), "y": _plain(y)}, "time": _plain(time)})
+
+    def see(
+        self,
+        subject: str,
+        x: float,
+        y: float,
+        *,
+        time: float | None = None,
+        encounter: str | None = None,
+    ) -> None:
+        """This robot's sensors saw the subject there. It needs a `tolerance`."""
+        seen = {"x": _plain(x), "y": _plain(y)}
+        self.take({"subject": subject, "seen": seen, "time": _plain(time), "encounter": encounter})
 
     def enter(self, site: str | None) -> None:
         """This robot is now at `site`, or at none."""
@@ -206,13 +236,14 @@ class Node:
             yield self._service.core.table
 
     def _run(self, make: Callable[[], NodeService]) -> None:
-        async def until_closed() -> None:
+        async def until_closed(service: NodeService) -> None:
             await asyncio.wrap_future(self._stop)
+            await service.finish()
 
         async def serve() -> None:
             service = make()
             self._started.set_result(service)
-            await service.run(until_closed())
+            await service.run(until_closed(service))
 
         try:
             # The MQTT client needs `add_reader`, which the default loop on Windows lacks.

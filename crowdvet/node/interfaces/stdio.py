@@ -114,6 +114,7 @@ async def read_input(service: NodeService, descriptor: int) -> None:
     except OSError as error:
         raise FleetError(f"cannot read the input: {error.strerror}") from None
     take_line(service, start, f"line {next(numbers)}")
+    await service.finish()
 
 
 def take_line(service: NodeService, line: bytes, where: str) -> None:
