@@ -124,7 +124,7 @@ async def test_a_tls_mistake_is_named(tmp_path, keys, address, authority, cause)
 async def test_a_refused_client_certificate_is_named(tmp_path, keys):
     def as_client(name):
         own = keys / f"{name}.crt", keys / f"{name}.key"
-        return parse_fleet_broker(url, (keys / "ca.crt").read_text(), *own)
+        return parse_broker(url, keys / "ca.crt", *own)
 
     with tls_broker(tmp_path, keys, "require_certificate true") as broker:
         url = f"mqtts://localhost:{broker.port}"
