@@ -23,7 +23,7 @@ from crowdvet.net.topics import Topics
 from crowdvet.net.transport import ManagedTransport
 from crowdvet_agent.connection import Connection
 from crowdvet_agent.enrolment import Post, enrol, post_over_http
-from crowdvet_agent.robot import Robot
+from crowdvet_agent.robot import EnrolledRobot, Robot
 
 log = logging.getLogger(__name__)
 
@@ -80,6 +80,20 @@ def _claims(attacks: Sequence[str]) -> list[AttackClaim]:
     return [claim_for(name) for name in attacks]
 
 
+def _robot_for(connection: Connection, welcome: Welcome, folder: Path) -> EnrolledRobot:
+    """Each kind is imported only where it runs, so a legitimate robot never loads the world."""
+    if welcome.node is None:
+        return Robot(connection, welcome)
+    if welcome.attack is None:
+        from crowdvet_agent.node_robot import LegitimateNode
+
+        return LegitimateNode(connection, welcome, folder)
+    from crowdvet_agent.intruder.intruder_node import IntruderNode
+    from crowdvet_agent.intruder.node_wire_attacks import NODE_WIRE_ATTACKS
+
+    return NODE_WIRE_ATTACKS.get(welcome.attack, IntruderNode)(connection, welcome)
+
+
 class RobotRunner:
     """Owns one identity's key and folder, and keeps it enrolled and connected until cancelled."""
 
@@ -118,7 +132,7 @@ class RobotRunner:
                 connection = Connection(
                     welcome.id, self._key, topics, self._link, self._clock, welcome.mutual_tls
                 )
-                robot, known_as = Robot(connection, welcome), identity
+                robot, known_as = _robot_for(connection, welcome, self._folder), identity
                 log.info("enrolled as %s", welcome.id)
             robot.session = welcome.session
             heard = robot.messages_heard
@@ -133,7 +147,7 @@ class RobotRunner:
             )
             log.warning("%s hears nothing from the coordinator; enrolling again", welcome.id)
 
-    async def _send_hellos(self, robot: Robot, silence_limit_s: float) -> None:
+    async def _send_hellos(self, robot: EnrolledRobot, silence_limit_s: float) -> None:
         """Return once the coordinator is silent. Counting beats, not seconds, forgives a freeze."""
         silent_s = 0.0
         try:
@@ -149,7 +163,7 @@ class RobotRunner:
             await self._link.flush(_BYE_FLUSH_S)
             raise
 
-    async def _wait_for_next_beat(self, robot: Robot) -> None:
+    async def _wait_for_next_beat(self, robot: EnrolledRobot) -> None:
         """A new robot looks more often, since a launcher may be waiting to see it online."""
         if robot.messages_heard:
             await self._clock.sleep(HELLO_INTERVAL_S)

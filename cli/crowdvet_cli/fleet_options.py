@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from crowdvet.errors import InputError
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet_coordinator.settings import DEFAULT_RATE, RATE_MAX
 
@@ -46,7 +45,16 @@ Deadline = Annotated[
     float,
     option("deadline", "SECONDS", "How long a step waits.", min=0.05, max=60, callback=_is_number),
 ]
-History = Annotated[int, option("history", "ROUNDS", "How many rounds to keep.", min=1, max=10**9)]
+History = Annotated[
+    int,
+    option(
+        "history",
+        "NUMBER",
+        "How many rounds to keep, or changes of verdict for each robot.",
+        min=1,
+        max=10**9,
+    ),
+]
 RATE = option(
     "rate",
     "STEPS_PER_S",
@@ -68,12 +76,9 @@ def log_to_standard_error(level: int, *, debug: bool = False) -> None:
         logging.getLogger(package).setLevel(logging.DEBUG)
 
 
-def refuse_endless(protocol: str) -> None:
-    if descriptor_of(protocol).endless:
-        raise InputError(f"a live fleet cannot run {protocol} yet; try `crowdvet simulate`")
-
-
 def randomness(scenario: "Scenario") -> str:
     """A seed that was not given draws only the ids and a random map, so it is not shown."""
     is_given = "seed" in scenario.model_fields_set
-    return f"seed {scenario.seed}" if is_given else "a secret seed for each round"
+    if is_given:
+        return f"seed {scenario.seed}"
+    return "a secret seed" + ("" if descriptor_of(scenario.protocol).endless else " for each round")

@@ -6,8 +6,10 @@ from crowdvet.net.broker import Broker, parse_broker
 from crowdvet.net.clock import Clock
 from crowdvet.net.loop import race
 from crowdvet.net.transport import ManagedTransport
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.world.experiment import Experiment
 from crowdvet.world.scoring import Round
+from crowdvet_coordinator.continuous.run import ContinuousRun, node_terms
 from crowdvet_coordinator.membership.enrolment import Enroller
 from crowdvet_coordinator.membership.registry import Registry
 from crowdvet_coordinator.messaging import Messenger
@@ -47,7 +49,9 @@ class Fleet:
             else parse_broker(settings.broker, settings.broker_ca)
         )
         self.registry = registry = Registry(store, experiment, clock)
-        self.enroller = Enroller(keystore, store, registry, settings, self.broker.url, clock)
+        is_endless = descriptor_of(experiment.scenario.protocol).endless
+        terms = node_terms(experiment) if is_endless else None
+        self.enroller = Enroller(keystore, store, registry, settings, self.broker.url, clock, terms)
         self.messenger = Messenger(
             link, keystore, registry, clock, broker_vouches=settings.mutual_tls
         )
@@ -63,13 +67,25 @@ class Fleet:
             self.step_rate,
             clock,
         )
+        self.continuous: ContinuousRun | None = None
+        """Runs in place of `rounds`, if the protocol has none."""
+        if is_endless:
+            self.continuous = ContinuousRun(
+                experiment, settings, store, registry, self.messenger, self.step_rate, clock
+            )
+            self.continuous.listen(link, keystore.authority.pem)
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether robots have been placed on the map."""
+        return self.continuous.world.step > 0 if self.continuous else self.rounds.live is not None
 
     async def run(self, on_round: Callable[[Round], bool]) -> None:
         """Play rounds for as long as `on_round` returns True."""
         await race(
-            self.rounds.run(on_round),
+            (self.continuous or self.rounds).run(on_round),
             self._count_silence(),
-            self.link.run(self.broker, self.messenger),
+            self.link.run(self.broker, self.continuous or self.messenger),
         )
 
     async def _count_silence(self) -> None:

@@ -82,7 +82,8 @@ class Messenger:
         self._clock = clock
         self._broker_vouches = broker_vouches
         self._allowances = Allowances(clock)
-        transport.follow([self._topics.outbox("+")])
+        self.outboxes = self._topics.outbox("+")
+        transport.follow([self.outboxes])
 
     @property
     def is_connected(self) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 import uvicorn
+from fastapi import FastAPI
 
 from crowdvet import limits
 from crowdvet.errors import InputError
@@ -59,7 +60,14 @@ def open_fleet(experiment: Experiment, settings: CoordinatorSettings) -> Iterato
 
 async def serve(fleet: Fleet, listener: socket.socket, on_round: Callable[[Round], bool]) -> None:
     """Run until cancelled, or until `on_round` returns False."""
-    await race(fleet.run(on_round), _serve_api(fleet, listener))
+    await race(fleet.run(on_round), serve_api(app_of(fleet), listener))
+
+
+def app_of(fleet: Fleet) -> FastAPI:
+    app, run = build_app(), fleet.continuous
+    app.state.fleet, app.state.events = fleet, Events(fleet.clock)
+    app.state.board, app.state.knows = run and run.board, fleet.registry.get
+    return app
 
 
 class _Server(uvicorn.Server):
@@ -71,9 +79,7 @@ class _Server(uvicorn.Server):
         yield
 
 
-async def _serve_api(fleet: Fleet, listener: socket.socket) -> None:
-    app = build_app()
-    app.state.fleet, app.state.events = fleet, Events(fleet)
+async def serve_api(app: FastAPI, listener: socket.socket) -> None:
     config = uvicorn.Config(
         app,
         log_config=None,

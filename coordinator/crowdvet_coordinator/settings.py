@@ -32,3 +32,5 @@ class CoordinatorSettings:
     quiet_s: float = 10.0
     """The first round goes ahead without the missing robots once none has joined for this long."""
     injector: Injector | None = None
+    once: bool = False
+    """Whether a protocol without rounds plays one trial, which gives a round's record."""

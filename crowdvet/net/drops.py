@@ -6,11 +6,17 @@ fault. Everything else is put down to `unknown`.
 """
 
 from collections import Counter
+from typing import cast, get_args
 
 from crowdvet.limits import LIVE_ROBOTS_MAX
 from crowdvet.net.messages import UNKNOWN_SENDER, Drop, DropReason
 
 SENDERS_MAX = 2 * LIVE_ROBOTS_MAX
+
+
+def drop_reason(refusal: str) -> DropReason:
+    """A node's reason for refusing a message. Those with no name here are of its certificate."""
+    return cast(DropReason, refusal) if refusal in get_args(DropReason) else "forged"
 
 
 class DropTally:

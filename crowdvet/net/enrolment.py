@@ -9,8 +9,10 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
+from crowdvet.limits import DELAY_STEPS_MAX
 from crowdvet.net.envelope import signed_bytes
 from crowdvet.net.messages import Count, Frozen, PublicKey, RobotId, RunId
+from crowdvet.protocol.rules import Rules
 
 ENROL_KIND = "enrol"
 ENROLMENT_PATH = "/enrolments"
@@ -45,6 +47,16 @@ class EnrolmentRequest(Frozen):
     proof: Proof
 
 
+class NodeTerms(Frozen):
+    """What a robot needs to run a node in a simulated fleet."""
+
+    rules: Rules
+    fleet_size: int = Field(ge=1)
+    sensor: str = Field(description="Names the sensor. Evidence from another one is of no use.")
+    loss: float = Field(ge=0, le=1, description="The chance that the radio loses a report.")
+    delay: int = Field(ge=0, le=DELAY_STEPS_MAX, description="The most steps that one is late.")
+
+
 class Welcome(Frozen):
     id: RobotId
     run: RunId
@@ -55,6 +67,9 @@ class Welcome(Frozen):
     certificate: str
     authority: str = Field(description="The certificate of the fleet's authority.")
     attack: str | None = Field(default=None, description="Set if the secret was the intruders'.")
+    node: NodeTerms | None = Field(
+        default=None, description="Set in a fleet without rounds. `certificate` is then a node's."
+    )
 
 
 class EnrolmentReply(Frozen):

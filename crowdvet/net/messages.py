@@ -102,6 +102,31 @@ class Step(ToRobot):
     sites: list[Count] = _empty(list, "Everyone's site; for the malicious only.")
 
 
+class Surroundings(Frozen):
+    """What only a malicious robot is told in each step of a fleet without rounds."""
+
+    robots: list[RobotId] = Field(max_length=LIVE_ROBOTS_MAX, description="The order of a vector.")
+    truth: Vector
+    sites: list[Count] = Field(max_length=LIVE_ROBOTS_MAX)
+    disguised: bool
+
+
+class Readings(ToRobot):
+    """One step of a fleet without rounds. (session, round, step) only ever rises."""
+
+    kind = "readings"
+    session: Count = Field(description="The robot's enrolment that this is for.")
+    round: Count = Field(description="Higher at each start of the coordinator.")
+    step: Count
+    site: Count
+    readings: dict[RobotId, Reading] = _empty(dict, "One for each neighbour.")
+    since: dict[RobotId, Count] = _empty(
+        dict, "The step in which a reading's encounter began, if not in this one."
+    )
+    answer: bool = Field(default=False, description="Whether the robot is to answer this step.")
+    surroundings: Surroundings | None = None
+
+
 class Close(ToRobot):
     """Ends the last step and the round. A legitimate robot replies with its final account."""
 

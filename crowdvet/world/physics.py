@@ -60,6 +60,27 @@ class World:
                 for first, second in self._pairs()
             }
 
+    def set_roster(self, roster: Sequence[Member]) -> None:
+        """Let robots come and go between steps. Those that stay keep their sites and meetings."""
+        old_places = {number: place for place, number in enumerate(self._numbers)}
+        moved = {old_places[m.number]: k for k, m in enumerate(roster) if m.number in old_places}
+        self._roster, self._bodies = roster, bodies_of(roster)
+        self._numbers = [member.number for member in roster]
+        self._looks = [member.legitimate or member.disguised for member in roster]
+        self._meetings = {
+            (moved[first], moved[second]): meeting
+            for (first, second), meeting in self._meetings.items()
+            if first in moved and second in moved
+        }
+        start = self._rng.at(Stream.WALK, 0)
+        stayed = {new: self.sites[old] for old, new in moved.items()}
+        body_sites = {self._bodies[robot]: site for robot, site in stayed.items()}
+        self.sites = [
+            stayed.get(robot, body_sites.get(body, below(start(body), len(self._neighbours))))
+            for robot, body in enumerate(self._bodies)
+        ]
+        self.next_sites = self._lazy_walk()
+
     def set_disguised(self, robot: int, disguised: bool) -> None:
         """Change how sensors read a malicious robot, from this step's readings on."""
         self._looks[robot] = disguised

@@ -20,10 +20,12 @@ from crowdvet.planning import windows
 from crowdvet.scenario import load_scenario
 from crowdvet.world import experiment as experiments
 from crowdvet.world.sensors import load_sensor
+from crowdvet_agent import node_robot
 from crowdvet_agent.intruder import wire_attacks
 from crowdvet_agent.intruder.intruder_round import claim_for
 from crowdvet_agent.process import AgentSettings, RobotRunner
 from crowdvet_coordinator.api import views
+from crowdvet_coordinator.continuous import run as continuous_run
 from crowdvet_coordinator.fleet import Fleet
 from crowdvet_coordinator.membership.enrolment import EnrolmentError
 from crowdvet_coordinator.rounds import calibrator, scheduler
@@ -193,6 +195,8 @@ async def virtual_fleet(folder, rng=None, *, team=True, has_seed=False, settings
         (experiments, "load_sensor", _sensor),
         (windows, "calibration_for", _calibration_for),
         (scheduler, "new_secret", lambda: rng.randbytes(16).hex()),
+        (continuous_run, "new_secret", lambda: rng.randbytes(16).hex()),
+        (node_robot, "SystemRandom", lambda: random.Random(rng.random())),
     ]
     with ExitStack() as stack:
         for replacement in replacements:

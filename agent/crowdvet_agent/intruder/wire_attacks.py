@@ -9,6 +9,8 @@ from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
 from crowdvet.net.envelope import seal, seal_bytes
 from crowdvet.net.messages import REPORT_BYTES_MAX, Answer, Close, Report, Step
 from crowdvet.net.topics import writer_of
@@ -16,9 +18,19 @@ from crowdvet_agent.intruder.intruder_round import IntruderRound
 from crowdvet_agent.round_participant import Turn
 
 FLOOD_MESSAGES_PER_S = 200
-_FLOOD_INTERVAL_S = 0.02
+FLOOD_INTERVAL_S = 0.02
 STALL_SHARE_OF_DEADLINE = 0.95
-_RECORDINGS_MAX = 64
+RECORDINGS_MAX = 64
+
+
+def junk(rng: random.Random, whole: bytes, kind: str, key: Ed25519PrivateKey) -> bytes:
+    """Noise, a part of the message `whole`, or a well signed body that is no message."""
+    payloads = [b"", rng.randbytes(64), whole[: len(whole) // 2], b"x" * 8 * REPORT_BYTES_MAX]
+    bodies = [b"\xff\xfe", b"[" * 400, b'{"step": NaN}', b"null"]
+    choice = rng.randrange(len(payloads) + len(bodies))
+    if choice < len(payloads):
+        return payloads[choice]
+    return seal_bytes(kind, bodies[choice - len(payloads)], key)
 
 
 class _WireAttack(IntruderRound):
@@ -65,7 +77,7 @@ class Replayer(_WireAttack):
 
     @cached_property
     def _recordings(self) -> deque[tuple[str, bytes]]:
-        return deque(maxlen=_RECORDINGS_MAX)
+        return deque(maxlen=RECORDINGS_MAX)
 
     def decide_step(self, step: Step) -> Turn:
         return super().decide_step(step)._replace(wanted=frozenset(self.briefing.robots))
@@ -88,18 +100,7 @@ class Garbler(_WireAttack):
     def misuse_wire(self, step: Step) -> None:
         connection = self.connection
         whole = seal(self.false_report(step), connection.key)
-        junk = [
-            b"",
-            self.rng.randbytes(64),
-            whole[: len(whole) // 2],
-            b"x" * 8 * REPORT_BYTES_MAX,
-        ]
-        bodies = [b"\xff\xfe", b"[" * 400, b'{"step": NaN}', b"null"]
-        choice = self.rng.randrange(len(junk) + len(bodies))
-        if choice < len(junk):
-            payload = junk[choice]
-        else:
-            payload = seal_bytes(Report.kind, bodies[choice - len(junk)], connection.key)
+        payload = junk(self.rng, whole, Report.kind, connection.key)
         topics = [
             connection.topics.site(step.site, connection.id),
             connection.topics.outbox(connection.id),
@@ -115,7 +116,7 @@ class Flooder(_WireAttack):
             self._flood_later(self.connection.clock.now(), itertools.count())
 
     def _flood_later(self, since: float, serial: Iterator[int]) -> None:
-        self.connection.clock.call_later(_FLOOD_INTERVAL_S, lambda: self._flood(since, serial))
+        self.connection.clock.call_later(FLOOD_INTERVAL_S, lambda: self._flood(since, serial))
 
     def _flood(self, since: float, serial: Iterator[int]) -> None:
         if self.closed or self.step is None:

@@ -59,7 +59,6 @@ def command(
         return True
 
     experiment = load_experiment(scenario)
-    shared.refuse_endless(scenario.protocol)
     check_live(experiment)
     print_notes(experiment.notes)
     shared.log_to_standard_error(logging.INFO, debug=debug)

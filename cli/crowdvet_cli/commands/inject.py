@@ -32,11 +32,12 @@ def command(
     ] = shared.DEFAULT_STATE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Add malicious robots to a fleet that `up` started. They join its next round."""
+    """Add malicious robots to a fleet that `up` started. They join its next round or step."""
     from crowdvet.errors import InputError
     from crowdvet.net.http import RefusedError, call
     from crowdvet.net.identity import load_secret
     from crowdvet.net.loop import run_until_signal
+    from crowdvet.protocol.descriptor import descriptor_of
     from crowdvet.world.attacks import ATTACK_NAMES, load_attack
     from crowdvet_cli.launcher.robot_processes import ARRIVAL_S_MAX, Address, RobotProcesses
     from crowdvet_coordinator.storage.keystore import OPERATOR_TOKEN
@@ -65,4 +66,6 @@ def command(
     if as_json:
         print_json({"robots": robots})
     else:
-        console().print(f"Injected {', '.join(robots)}. The next round vets them.", soft_wrap=True)
+        is_endless = descriptor_of(call(address.url, "/status")["protocol"]).endless
+        then = "They are being vetted." if is_endless else "The next round vets them."
+        console().print(f"Injected {', '.join(robots)}. {then}", soft_wrap=True)

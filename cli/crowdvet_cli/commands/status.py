@@ -10,6 +10,7 @@ def command(url: shared.Url = shared.DEFAULT_URL, as_json: JsonFlag = False) -> 
     from pydantic import ValidationError
 
     from crowdvet.net.http import RefusedError, UnreachableError, call
+    from crowdvet.protocol.descriptor import descriptor_of
     from crowdvet_cli.tables import outcome_of, robot_table
     from crowdvet_coordinator.api.models import Status
 
@@ -24,7 +25,9 @@ def command(url: shared.Url = shared.DEFAULT_URL, as_json: JsonFlag = False) -> 
     line = status.state.capitalize()
     if status.state == "disconnected":
         line += " from the broker"
-    if status.phase:
+    if descriptor_of(status.protocol).endless:
+        line += f": step {status.step:,}"
+    elif status.phase:
         line += f": round {status.round}, {status.phase}, step {status.step:,}"
         line += f" of {status.last_step:,}" if status.last_step else ""
     console().print(f"{line}. {status.online} online, {status.offline} offline.", soft_wrap=True)

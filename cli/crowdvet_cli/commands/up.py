@@ -61,7 +61,6 @@ def command(
     from crowdvet_coordinator.service import check_live, listen_on
 
     experiment = load_experiment(scenario)
-    shared.refuse_endless(scenario.protocol)
     check_live(experiment)
     print_notes(experiment.notes)
     shared.log_to_standard_error(logging.ERROR, debug=debug)
@@ -81,6 +80,7 @@ def command(
             rate=rate,
             deadline_s=deadline,
             history=history,
+            once=once,
         )
         fleet = LocalFleet(experiment, settings, listener, Display(as_json=as_json))
         run_until_signal(fleet.run(once=once))

@@ -1,9 +1,11 @@
-"""What `up` shows: where the fleet is, its progress, and the outcome of each round."""
+"""What `up` shows: where the fleet is, its progress, and each outcome of a round or new verdict."""
 
 import asyncio
+from collections.abc import Sequence
 
 from rich.progress import BarColumn, Progress, TextColumn
 
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.world.scoring import Round
 from crowdvet_cli.fleet_options import randomness
 from crowdvet_cli.output import console, print_notes
@@ -11,8 +13,10 @@ from crowdvet_cli.tables import print_round
 from crowdvet_coordinator.api import views
 from crowdvet_coordinator.api.models import Status
 from crowdvet_coordinator.fleet import Fleet
+from crowdvet_coordinator.storage.timeline import StandingChange
 
 _REFRESH_S = 0.25
+_STYLES = {"distrusted": "red", "disputed": "yellow", "undecided": "yellow"}
 _PHASES = {
     "observe": "taking readings",
     "share": "sharing vectors",
@@ -54,29 +58,48 @@ class Display:
         print_round(self._results, result)
         self._progress.start()
 
+    def _show_standings(self, standings: Sequence[StandingChange]) -> None:
+        self._progress.stop()
+        for each in standings:
+            self._results.print(
+                f"Step {each.step:,}: {each.robot} is {each.verdict} (trusted by"
+                f" {each.trusted_by} so far, distrusted by {each.distrusted_by})",
+                style=_STYLES.get(each.verdict),
+                soft_wrap=True,
+            )
+        self._progress.start()
+
     async def follow(self, fleet: Fleet) -> None:
         task = self._progress.add_task("", count="")
         said, warned = "", list[str]()
+        timeline = fleet.store.timeline
+        shown = timeline.last_standing
         with self._progress:
             while True:
                 await asyncio.sleep(_REFRESH_S)
                 if self.finished:
                     continue
                 status = views.status(fleet)
-                if fleet.rounds.live is not None or status.online:  # Else the broker is starting.
+                if fleet.has_begun or status.online:  # Else the broker is starting.
                     print_notes(warning for warning in status.warnings if warning not in warned)
                     warned = status.warnings
+                if timeline.last_standing > shown and not fleet.settings.once:
+                    news = timeline.standings(after=shown, limit=timeline.last_standing - shown)
+                    shown = timeline.last_standing
+                    self._show_standings(news[::-1])
                 words, done, total = _describe(status, fleet.experiment.scenario.robots)
                 count = f"{done:,}" + (f"/{total:,}" if total else "") if done else ""
                 self._progress.update(
                     task, description=words, completed=done, total=total, count=count, refresh=True
                 )
-                is_resting = status.state == "waiting" and fleet.rounds.live is not None
+                is_resting = status.state == "waiting" and fleet.has_begun
                 if self._progress.disable and words != said and not is_resting:
                     console(stderr=True).print(said := words)
 
 
 def _describe(status: Status, robots: int) -> tuple[str, int, int | None]:
+    if descriptor_of(status.protocol).endless and status.state in ("running", "paused"):
+        return "Vetting" if status.state == "running" else "Paused", status.step, None
     if status.state == "running" and status.phase:
         return f"Round {status.round}: {_PHASES[status.phase]}", status.step, status.last_step
     if status.state == "paused":

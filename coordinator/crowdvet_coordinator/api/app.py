@@ -3,34 +3,39 @@
 from http import HTTPStatus
 from importlib.metadata import version
 
-from fastapi import FastAPI, Request
+from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from crowdvet.errors import FleetError, InputError
 from crowdvet_coordinator.api import commands, events, metrics, queries
-from crowdvet_coordinator.api.guards import BodyLimit
+from crowdvet_coordinator.api.guards import BodyLimit, KeepSlashesQuoted
 from crowdvet_coordinator.api.page import serve_dashboard
 from crowdvet_coordinator.membership.enrolment import EnrolmentError
+from crowdvet_coordinator.verdicts import routes as timeline_routes
 
 
 def build_app() -> FastAPI:
-    """The caller sets `state.fleet` and `state.events`."""
+    """The coordinator's. The caller sets `state.fleet`, and all that `app_with` asks for."""
+    routers = (queries.router, events.router, metrics.router, commands.operator, commands.robots)
+    return app_with("Moving robots find out together which of them are malicious.", *routers)
+
+
+def app_with(summary: str, *routers: APIRouter) -> FastAPI:
+    """These routes, the timeline's, and the dashboard.
+
+    The caller sets `state.events`, `state.board`, and `state.knows`, which takes a robot's id.
+    """
     app = FastAPI(
         title="crowdvet",
         version=version("crowdvet"),
-        summary="Moving robots find out together which of them are malicious.",
+        summary=summary,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
     app.add_middleware(BodyLimit)
-    for routes in (
-        queries.router,
-        events.router,
-        metrics.router,
-        commands.operator,
-        commands.robots,
-    ):
+    app.add_middleware(KeepSlashesQuoted)
+    for routes in (*routers, timeline_routes.router):
         app.include_router(routes)
     serve_dashboard(app)
     for kind in (EnrolmentError, FleetError, InputError):

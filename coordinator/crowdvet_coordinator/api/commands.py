@@ -37,7 +37,7 @@ async def step(fleet: TheFleet) -> models.Status:
     """Take one step, and stay paused."""
     fleet.step_rate.step()
     for _ in range(round(STEP_WAIT_S / _POLL_S)):
-        if not fleet.step_rate.steps_owed or fleet.rounds.live is None:
+        if not fleet.step_rate.steps_owed or not fleet.has_begun:
             break
         await fleet.clock.sleep(_POLL_S)
     return views.status(fleet)
@@ -52,7 +52,10 @@ async def rate(fleet: TheFleet, wanted: models.Rate) -> models.Status:
 
 @operator.post("/injections", responses=problems(400, 409, 413, 429, 503))
 async def inject(fleet: TheFleet, wanted: models.Injection) -> models.Injected:
-    """Start malicious robots, and answer when they are online. They join the next round."""
+    """Start malicious robots, and answer when they are online.
+
+    They join the next round, or under `continuous` the next step.
+    """
     if fleet.settings.injector is None:
         raise HTTPException(
             HTTPStatus.CONFLICT,

@@ -36,6 +36,18 @@ class BodyLimit:
         await self._app(scope, counted, send)
 
 
+class KeepSlashesQuoted:
+    """Middleware that routes a robot's path as it was sent, since its name may hold a slash."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope["raw_path"].startswith(b"/robots/"):
+            scope = {**scope, "path": scope["raw_path"].decode(errors="replace")}
+        await self._app(scope, receive, send)
+
+
 # The dependencies are coroutines, because FastAPI would give a plain function a thread.
 async def _fleet_of(request: Request) -> Fleet:
     fleet: Fleet = request.app.state.fleet

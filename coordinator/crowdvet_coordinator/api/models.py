@@ -1,5 +1,6 @@
 """What the routes take and give."""
 
+from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -7,15 +8,19 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from crowdvet.limits import LIVE_ROBOTS_MAX
 from crowdvet.names import split_names
 from crowdvet.net.messages import DropReason
-from crowdvet.protocol.descriptor import Phase, ProtocolName
+from crowdvet.protocol.descriptor import PROTOCOLS, Phase, ProtocolName
 from crowdvet.protocol.vetter import Basis
 from crowdvet.world.attacks import ATTACK_NAMES
 from crowdvet.world.scoring import RoundSummary
 from crowdvet_coordinator.settings import RATE_MAX
+from crowdvet_coordinator.storage.timeline import FleetVerdict
 
 State = Literal["waiting", "calibrating", "running", "paused", "disconnected"]
 Verdict = Literal["trusted", "distrusted", "undecided"]
-
+FLEET_VERDICT = (
+    "From the other robots' verdicts alone: `disputed` if some trust it and some distrust it, else"
+    " the verdict that they hold, once more of them hold it than are undecided."
+)
 
 _SUMMARY_EXAMPLE = {
     "format": 1,
@@ -37,14 +42,14 @@ _SUMMARY_EXAMPLE = {
 ROUND_EXAMPLE = _SUMMARY_EXAMPLE | {"vectors": {"r1": "101", "r3": "101"}}
 
 
-def _example(**fields: Any) -> ConfigDict:
+def example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
 class Status(BaseModel):
     """Where the fleet is now, and how its last round went."""
 
-    model_config = _example(
+    model_config = example(
         state="running",
         round=2,
         phase="share",
@@ -62,10 +67,13 @@ class Status(BaseModel):
     )
 
     state: State = Field(description="`waiting` for robots; `disconnected` from the broker.")
-    round: int = Field(description="The round at hand, or between rounds the one before.")
+    round: int = Field(
+        description="The round at hand, or between rounds the one before. Under `continuous`, a"
+        " number that rises at each start of the coordinator."
+    )
     phase: Phase | None = Field(description="Null between rounds.")
     step: int
-    last_step: int | None = Field(description="Null for `sequential`, which stops by itself.")
+    last_step: int | None = Field(description="Null for `sequential` and `continuous`.")
     online: int
     offline: int
     protocol: ProtocolName
@@ -83,8 +91,15 @@ class Status(BaseModel):
 class Robot(BaseModel):
     """One robot, and how many trust it."""
 
-    model_config = _example(
-        id="r7", site=4, online=True, legitimate=False, attack="liar", trusted_by=0, distrusted_by=8
+    model_config = example(
+        id="r7",
+        site=4,
+        online=True,
+        legitimate=False,
+        attack="liar",
+        trusted_by=0,
+        distrusted_by=8,
+        verdict="distrusted",
     )
 
     id: str
@@ -94,6 +109,7 @@ class Robot(BaseModel):
     attack: str | None
     trusted_by: int = Field(description="Legitimate robots, itself included, by their verdicts.")
     distrusted_by: int
+    verdict: FleetVerdict = Field(default="undecided", description=FLEET_VERDICT)
 
 
 class Votes(BaseModel):
@@ -101,6 +117,16 @@ class Votes(BaseModel):
 
     trust: list[str]
     distrust: list[str]
+
+
+class Tally(BaseModel):
+    """A node's own count of the votes on a subject. Its own opinion is among them."""
+
+    trust: int
+    distrust: int
+    doubt: int
+    witnesses_for: int = Field(description="Witnesses whose opinion is strongly good.")
+    witnesses_against: int
 
 
 class Subject(BaseModel):
@@ -112,13 +138,17 @@ class Subject(BaseModel):
     interim: Verdict = Field(description="From the robot's own readings alone.")
     votes: Votes = Field(description="The trusted robots whose word on the subject was counted.")
     final: Verdict
-    basis: Basis = Field(description="What the final verdict rests on.")
+    basis: Literal[Basis, "disputed", "revoked", "unstated"] = Field(
+        description="What the final verdict rests on."
+    )
+    opinion: str | None = Field(default=None, description="A node's first-hand opinion, in words.")
+    tally: Tally | None = Field(default=None, description="Only from a node.")
 
 
 class Trust(BaseModel):
     """One robot's verdicts, with its evidence for each."""
 
-    model_config = _example(
+    model_config = example(
         robot="r1",
         round=1,
         step=600,
@@ -141,6 +171,9 @@ class Trust(BaseModel):
     step: int | None
     finished: bool
     subjects: list[Subject] = Field(description="Empty for a malicious robot, or a newcomer.")
+    reported_at: datetime | None = Field(
+        default=None, description="When a node said this. Null if that was before the last start."
+    )
 
 
 class Site(BaseModel):
@@ -156,7 +189,7 @@ class Site(BaseModel):
 class Sites(BaseModel):
     """The whole map."""
 
-    model_config = _example(
+    model_config = example(
         sites=[
             {"id": 0, "name": "dock", "position": [0, 0], "neighbours": [1], "robots": ["r1"]},
             {"id": 1, "name": "aisle", "position": [4, 0], "neighbours": [0], "robots": []},
@@ -171,7 +204,7 @@ class Sites(BaseModel):
 class Rounds(BaseModel):
     """One page of the history."""
 
-    model_config = _example(rounds=[_SUMMARY_EXAMPLE], next_before=1)
+    model_config = example(rounds=[_SUMMARY_EXAMPLE], next_before=1)
 
     rounds: list[RoundSummary] = Field(description="The newest first.")
     next_before: int | None = Field(description="Give this as `before` for the next page.")
@@ -180,7 +213,7 @@ class Rounds(BaseModel):
 class Dropped(BaseModel):
     """How many of one sender's messages were turned down for one reason."""
 
-    model_config = _example(sender="r9", reason="replayed", count=118)
+    model_config = example(sender="r9", reason="replayed", count=118)
 
     sender: str = Field(description="A robot only where the blame is sure; else `unknown`.")
     reason: DropReason
@@ -192,7 +225,8 @@ class RoundView(BaseModel):
 
     round: int
     robots: list[str]
-    truth: str
+    truth: str | None
+    """A monitor knows none. Its observers are the robots in `leanings`."""
     disguised: list[str]
     leanings: dict[str, str]
     interim: dict[str, str]
@@ -207,8 +241,13 @@ class ProtocolTraits(BaseModel):
 
     windows: tuple[Phase, ...]
     stops_by_itself: bool
+    endless: bool
     has_share_phase: bool
     uses_reports: bool
+
+
+def protocol_traits() -> dict[str, ProtocolTraits]:
+    return {name: ProtocolTraits.model_validate(each) for name, each in PROTOCOLS.items()}
 
 
 class Frame(BaseModel):
@@ -221,12 +260,14 @@ class Frame(BaseModel):
     drops: list[Dropped]
     protocols: dict[str, ProtocolTraits]
     attacks: tuple[str, ...] = ATTACK_NAMES
+    timeline: tuple[int, int] | None = None
+    """The numbers of the latest change and the latest standing, in a fleet without rounds."""
 
 
 class Rate(BaseModel):
     """A new step rate."""
 
-    model_config = _example(rate=100)
+    model_config = example(rate=100)
 
     rate: float = Field(ge=0, le=RATE_MAX, strict=True, description="Steps a second; 0 is unpaced.")
 
@@ -234,7 +275,7 @@ class Rate(BaseModel):
 class Injection(BaseModel):
     """Which malicious robots to start. Only built-in attacks can be named."""
 
-    model_config = _example(attack="liar", count=2) | ConfigDict(extra="forbid")
+    model_config = example(attack="liar", count=2) | ConfigDict(extra="forbid")
 
     attack: str = Field(
         default="liar", max_length=400, description="Built-in attacks, with commas, dealt in turn."
@@ -254,7 +295,7 @@ class Injection(BaseModel):
 class Injected(BaseModel):
     """The robots that were started."""
 
-    model_config = _example(robots=["r13", "r14"])
+    model_config = example(robots=["r13", "r14"])
 
     robots: list[str]
 
@@ -262,7 +303,7 @@ class Injected(BaseModel):
 class Health(BaseModel):
     """Whether the coordinator runs, and whether it has its broker."""
 
-    model_config = _example(status="ok", broker=True)
+    model_config = example(status="ok", broker=True)
 
     status: Literal["ok"] = "ok"
     broker: bool = Field(description="Whether the coordinator is connected to the broker.")

@@ -8,12 +8,14 @@ from fastapi import APIRouter, HTTPException, Path, Query
 from crowdvet.world.scoring import Round
 from crowdvet_coordinator.api import models, views
 from crowdvet_coordinator.api.guards import TheFleet, problems
+from crowdvet_coordinator.fleet import Fleet
+from crowdvet_coordinator.verdicts.routes import RobotId, SubjectFilter, VerdictFilter
+from crowdvet_coordinator.verdicts.views import node_trust
 
 PAGE_ROUNDS_MAX = 200
 _NUMBER_MAX = 2**53
 
 router = APIRouter(tags=["fleet"])
-RobotId = Annotated[str, Path(alias="id", examples=["r1"])]
 
 
 @router.get("/status")
@@ -23,9 +25,9 @@ async def status(fleet: TheFleet) -> models.Status:
 
 
 @router.get("/robots")
-async def robots(fleet: TheFleet) -> list[models.Robot]:
+async def robots(fleet: TheFleet, verdict: VerdictFilter = None) -> list[models.Robot]:
     """Every robot, and how many trust it by the verdicts in force. Nobody trusts a newcomer."""
-    return views.robots(fleet)
+    return [robot for robot in views.robots(fleet) if verdict in (None, robot.verdict)]
 
 
 @router.get("/robots/{id}", responses=problems(404))
@@ -45,11 +47,23 @@ async def trust(
         Literal["last", "current"],
         Query(description="The last finished round, or the one at hand, which asks the robot."),
     ] = "last",
+    subject: SubjectFilter = None,
 ) -> models.Trust:
     """What a robot thinks of each other robot, and why, in its own words.
 
-    A robot that has finished no round is asked about the one at hand.
+    A robot that has finished no round is asked about the one at hand. Under `continuous`
+    there is one answer, which is at most a few seconds old.
     """
+    if run := fleet.continuous:
+        if fleet.registry.get(robot_id) is None and robot_id not in run.board.rows:
+            raise HTTPException(HTTPStatus.NOT_FOUND, "no robot in the fleet has this id")
+        return node_trust(run.listener, robot_id, subject, run.number, run.world.step)
+    found = await _trust_in_rounds(fleet, robot_id, round)
+    found.subjects = [each for each in found.subjects if subject in (None, each.subject)]
+    return found
+
+
+async def _trust_in_rounds(fleet: Fleet, robot_id: str, round: str) -> models.Trust:
     presence, live, last = fleet.registry.get(robot_id), fleet.rounds.live, fleet.rounds.last_whole
     stored = fleet.store.account_of(robot_id)
     if presence is None and stored is None:

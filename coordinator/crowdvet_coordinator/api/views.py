@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 
 from crowdvet.net.messages import Account
 from crowdvet.planning.assumptions import too_many_insiders
-from crowdvet.protocol.descriptor import PROTOCOLS, descriptor_of
+from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED
 from crowdvet.sites.layout import positions_for
 from crowdvet.world.roster import Member
 from crowdvet_coordinator.api import models
+from crowdvet_coordinator.continuous import views as continuous
 from crowdvet_coordinator.fleet import Fleet
 from crowdvet_coordinator.rounds import guarantee
+from crowdvet_coordinator.storage.timeline import FleetVerdict
+from crowdvet_coordinator.verdicts.board import fleet_verdict
 
 VERDICT_NAMES: dict[str, models.Verdict] = {
     TRUSTED: "trusted",
@@ -27,7 +30,7 @@ def status(fleet: Fleet) -> models.Status:
     step = fleet.rounds.live.state.world.step if fleet.rounds.live else 0
     rules = calibration.rules if calibration else None
     windowed = rules if rules and descriptor_of(rules.protocol).windows else None
-    return models.Status(
+    status = models.Status(
         state=_state(fleet),
         round=fleet.rounds.number,
         phase=live.state.rules.phase_at(step) if live else None,
@@ -44,13 +47,17 @@ def status(fleet: Fleet) -> models.Status:
         last_round=fleet.rounds.last_whole,
         cut_short=fleet.rounds.cut_short,
     )
+    return continuous.status(fleet, fleet.continuous, status) if fleet.continuous else status
 
 
 def robots(fleet: Fleet) -> list[models.Robot]:
+    if fleet.continuous:
+        return continuous.robots(fleet, fleet.continuous)
     present = list(fleet.registry)
     ids = [presence.identity.id for presence in present]
     sites = _sites(fleet)
-    columns = list(zip(*_verdicts_in_force(fleet, ids), strict=True)) or [()] * len(ids)
+    vectors = _verdicts_in_force(fleet, ids)
+    columns = list(zip(*vectors.values(), strict=True)) or [()] * len(ids)
     return [
         models.Robot(
             id=robot,
@@ -60,8 +67,9 @@ def robots(fleet: Fleet) -> list[models.Robot]:
             attack=presence.identity.attack,
             trusted_by=column.count(TRUSTED),
             distrusted_by=column.count(DISTRUSTED),
+            verdict=_fleet_verdict(column, own=vectors[robot][place] if robot in vectors else None),
         )
-        for robot, presence, column in zip(ids, present, columns, strict=True)
+        for place, (robot, presence, column) in enumerate(zip(ids, present, columns, strict=True))
     ]
 
 
@@ -122,8 +130,10 @@ def drops(fleet: Fleet) -> list[models.Dropped]:
 
 
 def frame(fleet: Fleet) -> models.Frame:
-    board = None
-    if fleet.rounds.live is not None:
+    board, run = None, fleet.continuous
+    if run is not None:
+        board = continuous.board(run)
+    elif fleet.rounds.live is not None:
         state = fleet.rounds.live.state
         board = models.RoundView(
             round=state.number,
@@ -140,8 +150,15 @@ def frame(fleet: Fleet) -> models.Frame:
         robots=robots(fleet),
         board=board,
         drops=drops(fleet),
-        protocols={name: models.ProtocolTraits.model_validate(p) for name, p in PROTOCOLS.items()},
+        protocols=models.protocol_traits(),
+        timeline=run.board.timeline.latest if run else None,
     )
+
+
+def _fleet_verdict(column: Sequence[str], own: str | None) -> FleetVerdict:
+    """Nobody votes on itself."""
+    kinds = (TRUSTED, DISTRUSTED, UNDECIDED)
+    return fleet_verdict(*(column.count(kind) - (kind == own) for kind in kinds))
 
 
 def _state(fleet: Fleet) -> models.State:
@@ -151,7 +168,8 @@ def _state(fleet: Fleet) -> models.State:
         return "calibrating"
     if fleet.step_rate.paused:
         return "paused"
-    return "running" if fleet.rounds.running else "waiting"
+    is_running = fleet.continuous.is_running if fleet.continuous else fleet.rounds.running
+    return "running" if is_running else "waiting"
 
 
 def _warnings(fleet: Fleet, online: Sequence[Member]) -> list[str]:
@@ -160,17 +178,21 @@ def _warnings(fleet: Fleet, online: Sequence[Member]) -> list[str]:
     if not link.is_connected and link.fault:
         warnings.append(f"no connection to the broker at {fleet.broker.url}: {link.fault}")
     legitimate = sum(member.legitimate for member in online)
-    if fleet.rounds.live is not None and legitimate < scenario.legitimate:
+    if fleet.has_begun and legitimate < scenario.legitimate:
         warnings.append(
             f"legitimate robots online: {legitimate}, where {scenario.legitimate} were declared"
         )
-    warnings.append(too_many_insiders(scenario, sum(member.disguised for member in online)))
+    run = fleet.continuous
+    insiders = run.insiders() if run else sum(member.disguised for member in online)
+    warnings.append(too_many_insiders(scenario, insiders))
     if guarantee.can_be_foreseen(scenario):
         warnings.append(guarantee.SEED_WARNING)
     return [warning for warning in warnings if warning]
 
 
 def _sites(fleet: Fleet) -> dict[str, int]:
+    if fleet.continuous:
+        return fleet.continuous.world.sites
     if fleet.rounds.live is None:
         return {}
     state = fleet.rounds.live.state
@@ -178,7 +200,7 @@ def _sites(fleet: Fleet) -> dict[str, int]:
     return {robot: site for robot, site in placed if fleet.registry.get(robot)}
 
 
-def _verdicts_in_force(fleet: Fleet, subjects: Sequence[str]) -> list[str]:
+def _verdicts_in_force(fleet: Fleet, subjects: Sequence[str]) -> dict[str, str]:
     """A vector over `subjects` for each observer that is still in the fleet."""
     last, live = fleet.rounds.last_whole, fleet.rounds.running
     vectors = _aligned(last.vectors, last.robots, subjects) if last else {}
@@ -186,7 +208,7 @@ def _verdicts_in_force(fleet: Fleet, subjects: Sequence[str]) -> list[str]:
         for observer, new in _aligned(live.state.leanings, live.state.ids, subjects).items():
             pairs = zip(new, vectors.get(observer, new), strict=True)
             vectors[observer] = "".join(old if now == UNDECIDED else now for now, old in pairs)
-    return [vector for observer, vector in vectors.items() if fleet.registry.get(observer)]
+    return {robot: vector for robot, vector in vectors.items() if fleet.registry.get(robot)}
 
 
 def _aligned(

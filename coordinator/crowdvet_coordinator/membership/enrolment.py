@@ -17,10 +17,12 @@ from crowdvet.net.enrolment import (
     AttackClaim,
     EnrolmentReply,
     EnrolmentRequest,
+    NodeTerms,
     Welcome,
 )
 from crowdvet.net.envelope import signed_bytes
 from crowdvet.net.identity import public_hex, public_key
+from crowdvet.node.identity.certificate import issue
 from crowdvet_coordinator.membership.registry import Registry
 from crowdvet_coordinator.settings import CoordinatorSettings
 from crowdvet_coordinator.storage.keystore import Keystore
@@ -49,7 +51,9 @@ class Enroller:
         settings: CoordinatorSettings,
         broker_url: str,
         clock: Clock,
+        node_terms: NodeTerms | None = None,
     ) -> None:
+        self._node_terms = node_terms
         self._keystore = keystore
         self._store = store
         self._registry = registry
@@ -124,6 +128,10 @@ class Enroller:
 
     def _welcome(self, identity: Identity) -> Welcome:
         authority, key = self._keystore.authority, public_key(identity.public_key)
+        if self._node_terms is None:
+            certificate = authority.certify_client(identity.id, key, ROBOT_CERTIFICATE_LIFE)
+        else:
+            certificate = issue(authority, identity.id, identity.number, key)
         return Welcome(
             id=identity.id,
             run=self._keystore.run,
@@ -131,9 +139,10 @@ class Enroller:
             coordinator_key=public_hex(self._keystore.key),
             broker=self._broker_url,
             mutual_tls=self._settings.mutual_tls,
-            certificate=authority.certify_client(identity.id, key, ROBOT_CERTIFICATE_LIFE).decode(),
+            certificate=certificate.decode(),
             authority=authority.pem,
             attack=identity.attack,
+            node=self._node_terms,
         )
 
 

@@ -50,6 +50,23 @@ CREATE TABLE enrolments (
     proof TEXT NOT NULL UNIQUE,
     PRIMARY KEY (legitimate, serial)
 );
+CREATE TABLE runs (number INTEGER PRIMARY KEY);
+CREATE TABLE verdicts (
+    observer TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    judgement TEXT NOT NULL,
+    PRIMARY KEY (observer, subject)
+) WITHOUT ROWID;
+CREATE TABLE changes (
+    number INTEGER PRIMARY KEY,
+    observer TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    record TEXT NOT NULL
+);
+CREATE INDEX changes_by_observer ON changes (observer);
+CREATE INDEX changes_by_subject ON changes (subject);
+CREATE TABLE standings (number INTEGER PRIMARY KEY, robot TEXT NOT NULL, record TEXT NOT NULL);
+CREATE INDEX standings_by_robot ON standings (robot);
 """,
 }
 """For each format, what makes it of the one before. A new state goes through them too."""

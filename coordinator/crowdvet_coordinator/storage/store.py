@@ -17,6 +17,7 @@ from crowdvet.protocol.rules import Rules
 from crowdvet.world.roster import Member, robot_id
 from crowdvet.world.scoring import Round, RoundSummary
 from crowdvet_coordinator.storage.database import Database
+from crowdvet_coordinator.storage.timeline import Timeline
 
 IDENTITIES_MAX = 2048
 """For each of the two secrets. Past it, the robot that has been gone longest is forgotten."""
@@ -71,6 +72,7 @@ class Store:
     def __init__(self, folder: Path, history: int) -> None:
         self._database = Database(folder)
         self._history = history
+        self.timeline = Timeline(self._database, history)
         with self._database.transaction() as sql:
             sql.execute("UPDATE rounds SET state = 'cut_short' WHERE state = 'open'")
             [self._rounds_stored] = sql.execute("SELECT count(*) FROM rounds").fetchone()
@@ -114,6 +116,16 @@ class Store:
 
     def highest_round_number(self) -> int:
         return int(self._value(f"SELECT max(number) FROM rounds WHERE {_COUNTED}") or 0)
+
+    def begin_run(self) -> int:
+        """The number of a run without rounds. No earlier round or run had it, so that a seed
+        never gives the robots the same readings twice."""
+        earlier = int(self._value("SELECT max(number) FROM runs") or 0)
+        number = max(earlier, self.highest_round_number()) + 1
+        with self._database.transaction() as sql:
+            sql.execute("DELETE FROM runs")
+            sql.execute("INSERT INTO runs VALUES (?)", (number,))
+        return number
 
     def open_round(self, if_interrupted: Round) -> None:
         with self._database.transaction() as sql:

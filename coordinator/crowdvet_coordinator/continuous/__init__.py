@@ -1,0 +1,1 @@
+"""A simulated fleet without rounds, whose robots run real nodes."""
