@@ -1,6 +1,6 @@
 """Time `crowdvet vet` on made-up logs, against reading the same file with the csv module.
 
-    python benchmarks/vet_log.py [--rows 1000000] [--robots 32 256] [--timestamps]
+    python benchmarks/vet_log.py [--rows 1000000] [--robots 32 256] [--timestamps] [--burst 1]
 
 Times are CPU seconds of a whole process. Growth is the time at the full size over the time at a
 quarter of it, both less the time on a tiny log: 4 is in proportion.
@@ -16,18 +16,22 @@ from pathlib import Path
 
 from child_cost import CROWDVET, child_cost
 
-PROTOCOLS = ("dcv", "individual", "sequential")
+PROTOCOLS = ("dcv", "individual", "sequential", "continuous")
 BASELINE = "import csv, sys; sum(float(r['value']) for r in csv.DictReader(open(sys.argv[1])))"
 
 
-def write_log(path, rows, robots, timestamps):
-    """Random pairs read each other, with epsilon 0.25. Every fourth robot is malicious."""
+def write_log(path, rows, robots, timestamps, burst):
+    """Random pairs read each other, with epsilon 0.25. Every fourth robot is malicious.
+
+    A pair takes `burst` readings in a row, all with one error.
+    """
     rng, start = random.Random(1), datetime(2025, 1, 1)
     with path.open("w") as file:
         file.write("time,observer,subject,value\n")
         for row in range(rows):
-            observer, subject = rng.sample(range(robots), 2)
-            error = rng.random() ** 3
+            if row % burst == 0:
+                observer, subject = rng.sample(range(robots), 2)
+                error = rng.random() ** 3
             time = (start + timedelta(seconds=row)).isoformat() if timestamps else row // robots
             file.write(f"{time},r{observer},r{subject},{1 - error if subject % 4 else error:.4f}\n")
     return path
@@ -46,16 +50,20 @@ def main():
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--robots", type=int, nargs="+", default=[32, 256])
     parser.add_argument("--timestamps", action="store_true", help="a new ISO time in each row")
+    parser.add_argument("--burst", type=int, default=1, help="readings that share an error")
+    parser.add_argument("--protocols", nargs="+", default=PROTOCOLS)
     options = parser.parse_args()
     print("robots  protocol    CPU s  x csv  growth  MiB  verdicts right")
     with tempfile.TemporaryDirectory() as folder:
         for robots in options.robots:
             logs = [
-                write_log(Path(folder, f"{rows}.csv"), rows, robots, options.timestamps)
+                write_log(
+                    Path(folder, f"{rows}.csv"), rows, robots, options.timestamps, options.burst
+                )
                 for rows in (10, options.rows // 4, options.rows)
             ]
             baseline = child_cost(sys.executable, "-c", BASELINE, logs[-1]).seconds
-            for protocol in PROTOCOLS:
+            for protocol in options.protocols:
                 tiny, quarter, full = (
                     child_cost(*CROWDVET, "vet", log, "--protocol", protocol, "--json")
                     for log in logs

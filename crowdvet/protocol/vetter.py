@@ -54,7 +54,12 @@ class Vetter(ABC):
         self._beta = [0.0] * len(self._robots)
 
     def observe(self, subject: str, value: float) -> None:
-        """Take one reading of a neighbour: near 1 if it seems legitimate, near 0 if not."""
+        """Take one reading of a neighbour: near 1 if it seems legitimate, near 0 if not.
+
+        Every call counts as fresh evidence. A real sensor repeats its error while two robots stay
+        where they are, and such correlated readings void the guarantee of every protocol. So pass
+        only the first reading of each encounter, and not their mean.
+        """
         index = self._index_of(subject)
         if not 0.0 <= value <= 1.0:
             raise ValueError(f"a reading is between 0 and 1, not {value!r}")

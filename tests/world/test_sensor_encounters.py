@@ -109,7 +109,7 @@ def test_only_a_protocol_that_counts_encounters_ignores_the_later_readings(tmp_p
 
 @pytest.mark.parametrize("protocol", ["individual", "dcv", "sequential"])
 def test_no_proof_is_claimed_where_readings_are_known_to_be_dependent(tmp_path, protocol):
-    options = {"protocol": protocol, "window": "theory"}
+    options = {"protocol": protocol, "window": "theory", "epsilon": 0.15}
     assert assurance_for(experiment_of(tmp_path, None, **options), 12)[1].startswith("Proved")
     _, basis = assurance_for(experiment_of(tmp_path, **options), 12)
     assert basis.startswith("Nothing is promised")

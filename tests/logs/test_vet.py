@@ -89,4 +89,11 @@ def test_the_manual_shows_what_the_example_prints():
     printed = crowdvet("vet", ROOT / "examples/log.csv", "--explain", "a").stdout
     tables = printed.partition("A log holds")[0].strip()
     assert "distrusted" in tables
-    assert tables in (ROOT / "docs/own-data.md").read_text(encoding="utf-8")
+    assert tables in (ROOT / "docs/logs.md").read_text(encoding="utf-8")
+
+
+def test_the_command_takes_named_columns_and_a_unit_of_time(tmp_path):
+    path = saved(tmp_path, "p,q,r,s\n" + "".join(f"a,b,{500 * k},1\n" for k in range(9)))
+    options = ["--columns", "time=r,observer=q,subject=p,value=s", "--time-unit", "ms"]
+    found = crowdvet_json("vet", path, *options, "--gap", "0.6")
+    assert (list(found["vectors"]), found["counted"]) == (["b"], 1)
