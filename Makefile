@@ -53,6 +53,8 @@ lock:
 		-o requirements.lock
 	uv pip compile -q pyproject.toml --universal --python-version 3.11 --no-header --no-annotate \
 		--extra dev -c requirements.lock -o requirements-dev.lock
+	uv pip compile -q --group node --universal --python-version 3.11 --no-header --no-annotate \
+		-c requirements.lock -o requirements-node.lock
 
 $(VENV)/.installed: requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "crowdvet needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -1,7 +1,6 @@
 """One robot's vetting: input and messages in, verdicts and messages out. It never waits."""
 
 import math
-import re
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -15,27 +14,17 @@ from crowdvet.node.exchange import Exchange
 from crowdvet.node.identity.certificate import EXPIRY_WARNING_S, Identity, day_of
 from crowdvet.node.identity.verifier import Verifier
 from crowdvet.node.inputs import InputLine
-from crowdvet.node.messages import (
-    CHALLENGE_PATTERN,
-    Goodbye,
-    Judgement,
-    RefusedError,
-    Revocations,
-    Status,
-)
-from crowdvet.node.sending import RateLimit, Signer
+from crowdvet.node.messages import RefusedError, Revocations
+from crowdvet.node.sending import Signer
 from crowdvet.node.settings import NodeSettings
+from crowdvet.node.status import StatusSender
 from crowdvet.node.topics import NodeTopics, level
 from crowdvet.protocol.continuous import Change, TrustTable
 from crowdvet.protocol.encounters import Encounters, Point
 
 STATE_FORMAT = 1
-_STATUSES_PER_S_MAX = 4.0
 _STATUS_DELAY_S = 0.05  # The report goes first.
-_STATUS_ROWS_PER_S = 64.0
-_ROLL_CALLS_MAX = 8
 _UNCOUNTED_READINGS_WARNING = 200
-_ROLL_CALL = re.compile(CHALLENGE_PATTERN.encode())
 _REVOCATIONS = f"{Revocations.kind} ".encode()
 
 
@@ -116,13 +105,10 @@ class NodeCore:
         self.wall = wall
         self._own_level = f"/{level(identity.name)}"
         self._time_offset = 0.0
-        self._connection = 0
         self._timer: Timer | None = None
         self._timer_at = math.inf
         self._is_woken = self._has_left = False
-        self._status_at = self._heartbeat_told = math.inf
-        self._status_rate = RateLimit(_STATUSES_PER_S_MAX)
-        self._roll_calls: list[str] = []
+        self._status = StatusSender(self)
         self._uncounted: str | None = None
         self._restore(saved)
         self.wake()
@@ -201,8 +187,7 @@ class NodeCore:
         self.wake()
 
     def will(self) -> tuple[str, bytes]:
-        self._connection += 1
-        return self._goodbye(leaving=False)
+        return self._status.will()
 
     def connected(self) -> None:
         self.exchange.connected()
@@ -217,14 +202,15 @@ class NodeCore:
         self.wake()
 
     def send_status(self) -> None:
-        self._status_at = -math.inf
+        self._status.send_by(-math.inf)
         self.wake()
 
     def leave(self) -> None:
         """Send what is due and a goodbye. Nothing is sent after this."""
         if not self._has_left:
+            self.exchange.hurry()
             self._send_due()
-            self.transport.send(*self._goodbye(leaving=True))
+            self.transport.send(*self._status.goodbye(leaving=True))
         self._has_left = True
         if self._timer:
             self._timer.cancel()
@@ -262,6 +248,8 @@ class NodeCore:
                 f"there is evidence on {self.table.names_max} robots, and readings of further"
                 " names are ignored; see --fleet-size"
             )
+        if self.exchange.is_too_large:
+            found["too_large"] = "this robot's report is past the limit of 1 MiB, and is not sent"
         if self._uncounted:
             found["one_encounter"] = (
                 f"all readings of {self._uncounted!r} belong to one encounter, so only the first"
@@ -305,12 +293,12 @@ class NodeCore:
         for change in changes:
             self._on_change(change)
         if changes:
-            self._status_at = min(self._status_at, self.clock.now() + _STATUS_DELAY_S)
+            self._status.send_by(self.clock.now() + _STATUS_DELAY_S)
             self.wake()
 
     def _receive(self, topic: str, payload: bytes) -> None:
         if topic == self.topics.roll_call:
-            self._take_roll_call(payload)
+            self._status.take_roll_call(payload)
         elif topic == self.topics.revocations or payload.startswith(_REVOCATIONS):
             self._take_revocations(payload)
         elif not topic.endswith(self._own_level):
@@ -325,13 +313,7 @@ class NodeCore:
                 self._publish(self.table.forget(name))
             self.exchange.drop_revoked()
             self.revision += 1
-            self._status_at = -math.inf
-
-    def _take_roll_call(self, payload: bytes) -> None:
-        if not _ROLL_CALL.fullmatch(payload):
-            raise RefusedError("malformed")
-        self._roll_calls = [*self._roll_calls, payload.decode()][-_ROLL_CALLS_MAX:]
-        self._status_at = -math.inf
+            self._status.send_by(-math.inf)
 
     def _send_due(self) -> None:
         self._is_woken = False
@@ -342,7 +324,11 @@ class NodeCore:
         own += [topics.reports(None), topics.reports(self.exchange.site)]
         self.transport.follow([*own, *(t for each in self.extensions for t in each.topics())])
         again = [extension.send_due(now) for extension in self.extensions]
-        again += [self.exchange.expire(now), self.exchange.send_due(now), self._send_status(now)]
+        again += [
+            self.exchange.expire(now),
+            self.exchange.send_due(now),
+            self._status.send_due(now),
+        ]
         if min(again) < self._timer_at:
             if self._timer:
                 self._timer.cancel()
@@ -353,44 +339,3 @@ class NodeCore:
     def _on_timer(self) -> None:
         self._timer, self._timer_at = None, math.inf
         self._send_due()
-
-    def _send_status(self, now: float) -> float:
-        if self.exchange.heartbeat > self._heartbeat_told:  # Or a monitor would take it for silent.
-            self._status_at = min(self._status_at, now)
-        due = max(self._status_at, self._status_rate.next_at)
-        if due > now:
-            return due
-        subjects = {subject: self._judgement(subject) for subject in self.table.subjects()}
-        status = self.signer.seal(
-            Status,
-            answers=self._roll_calls,
-            connection=self._connection,
-            site=self.exchange.site,
-            heartbeat=self.exchange.heartbeat,
-            subjects=subjects,
-            warnings=self.warnings(),
-            drops=dict(self.drops),
-        )
-        self.transport.send(self.topics.status(self.name), status)
-        rate = _STATUS_ROWS_PER_S / max(len(subjects), 1)
-        self._status_rate.per_s = min(rate, _STATUSES_PER_S_MAX)
-        self._status_rate.spend(now)
-        self._heartbeat_told = self.exchange.heartbeat
-        self._roll_calls, self._status_at = [], now + self.settings.report_life
-        return self._status_at
-
-    def _judgement(self, subject: str) -> Judgement:
-        why = self.table.summary(subject)
-        return Judgement(
-            verdict=why.verdict,
-            basis=why.basis,
-            opinion=why.opinion,
-            readings=why.readings,
-            mean=None if why.mean is None else round(why.mean, 3),
-            votes=(why.votes_for, why.votes_against, why.doubts),
-            witnesses=(why.vouchers, why.accusers),
-        )
-
-    def _goodbye(self, *, leaving: bool) -> tuple[str, bytes]:
-        goodbye = self.signer.seal(Goodbye, connection=self._connection, leaving=leaving)
-        return self.topics.status(self.name), goodbye

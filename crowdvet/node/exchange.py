@@ -16,7 +16,7 @@ from crowdvet.net.transport import Transport
 from crowdvet.node.freshness import Freshness
 from crowdvet.node.identity.certificate import Certificate
 from crowdvet.node.identity.verifier import Verifier
-from crowdvet.node.messages import FromNode, Opinions, RefusedError
+from crowdvet.node.messages import MESSAGE_BYTES_MAX, FromNode, Opinions, RefusedError
 from crowdvet.node.sending import RateLimit, Signer
 from crowdvet.node.settings import NodeSettings
 from crowdvet.node.topics import NodeTopics
@@ -76,6 +76,7 @@ class Exchange:
         self.freshness = Freshness(rng, settings.report_life)
         self.site: str | None = None
         self.highest_ordinal = 0
+        self.is_too_large = False
         self.heartbeat = settings.heartbeat_among(0)
         self._table = table
         self._verifier = verifier
@@ -111,6 +112,10 @@ class Exchange:
     def connected(self) -> None:
         """Anything may have been lost, so the next broadcast challenges all who hear it."""
         self._connected_anew = True
+
+    def hurry(self) -> None:
+        """The next broadcast need not wait for its turn, because it is the last."""
+        self._broadcasting = RateLimit(self._broadcasting.per_s)
 
     def receive(self, topic: str, payload: bytes, now: float) -> None:
         """Raises `RefusedError`."""
@@ -309,6 +314,8 @@ class Exchange:
 
     def _send(self, topic: str, **fields: Any) -> None:
         version = self._verifier.revocations_version or None
-        self._transport.send(
-            topic, self._signer.seal(Opinions, site=self.site, revocations=version, **fields)
-        )
+        payload = self._signer.seal(Opinions, site=self.site, revocations=version, **fields)
+        if fields["opinions"] is not None:
+            self.is_too_large = len(payload) > MESSAGE_BYTES_MAX
+        if len(payload) <= MESSAGE_BYTES_MAX:  # Or the broker would disconnect us at each try.
+            self._transport.send(topic, payload)

@@ -66,6 +66,8 @@ def parse_line(line: bytes | dict[str, Any]) -> InputLine:
         raise InputError("a reading needs a subject")
     if parsed.subject is not None and measures != 1:
         raise InputError("a subject needs either value or seen")
+    if parsed.subject is not None and parsed.subject != parsed.subject.strip():
+        raise InputError("subject: no robot's name begins or ends with a space")
     if parsed.subject is None and parsed.position is None and not parsed.has_site:
         raise InputError("it has no site, subject or position")
     return parsed

@@ -28,6 +28,8 @@ STATE_FILE = "node.json"
 STATE_BYTES_MAX = 256 * 2**20
 SAVE_INTERVAL_S = 1.0
 _GOODBYE_S = 1.0
+_CONNECTING_S = 2.0
+_INTRODUCTION_S = 0.5  # For the challenges that follow a connection.
 _FINISH_POLL_S = 0.1
 
 Event = dict[str, Any]
@@ -99,6 +101,7 @@ class NodeService:
             self.core = self._start_core(loaded, settings)
             add_position(self.core)
             self._folder_lock = stack.pop_all()
+        self._introduced_at = self.core.clock.now() + _CONNECTING_S
 
     def take(self, line: InputLine) -> None:
         with self.lock:
@@ -124,11 +127,10 @@ class NodeService:
                 self._save()
 
     async def finish(self) -> None:
-        """The input has ended. Wait for the claims that sightings need, and for a replay to end."""
-        while self.broker:
-            with self.lock:
-                if not any(each.is_busy(self.core.clock.now()) for each in self.core.extensions):
-                    return
+        """The input has ended. Stay until the others can have heard this node, sightings have
+        their claims, and a replay is over.
+        """
+        while self.broker and self._is_busy():
             await asyncio.sleep(_FINISH_POLL_S)
 
     def will(self) -> tuple[str, bytes]:
@@ -137,12 +139,19 @@ class NodeService:
 
     def connected(self) -> None:
         with self.lock:
+            self._introduced_at = self.core.clock.now() + _INTRODUCTION_S
             self.core.connected()
             self._announce_connection()
 
     def receive(self, topic: str, payload: bytes) -> None:
         with self.lock:
             self.core.receive(topic, payload)
+
+    def _is_busy(self) -> bool:
+        with self.lock:
+            now = self.core.clock.now()
+            is_new = now < self._introduced_at and self.link.fault is None
+            return is_new or any(each.is_busy(now) for each in self.core.extensions)
 
     def _tell_change(self, change: Change) -> None:
         for reader in self.readers:

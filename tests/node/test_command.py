@@ -41,6 +41,7 @@ def test_bad_lines_are_named_and_the_node_goes_on(fleet):
         b'{"subject": "\\ud800", "value": 1}': "Invalid JSON",
         b'{"subject": "x", "valeu": 1}': "needs either value or seen",
         b'{"subject": "me", "value": 1}': "of itself",
+        b'{"subject": " x", "value": 1}': "with a space",
         b'{"value": 1}': "needs a subject",
         b'{"position": {"x": 1}}': "position.y",
         b"{}": "no site, subject or position",
@@ -54,6 +55,16 @@ def test_bad_lines_are_named_and_the_node_goes_on(fleet):
         assert error.startswith(f"crowdvet: line {number}: ")
         assert cause in error
     assert me.verdicts == {"7": "trusted"}
+
+
+def test_a_node_whose_input_ends_at_once_is_still_heard(fleet):
+    me = fleet.node("me", "--insiders", 0)
+    me.read("a", 1)
+    me.expect_connected()
+    a = fleet.node("a")
+    a.read("x", 0)
+    assert a.end_input() == 0
+    me.expect("x", "distrusted")
 
 
 def test_a_second_node_cannot_take_a_state_folder(fleet):

@@ -199,6 +199,34 @@ async def test_in_a_crowd_the_heartbeat_slows_and_the_status_says_so(monkeypatch
 
 
 @on_virtual_clock
+async def test_a_node_that_leaves_sends_the_report_that_was_waiting_for_its_turn():
+    network = fleet(reports_per_s=1)
+    await sleep(20)
+    await witnesses_read(network, 1, ["a"])
+    b = network.robots["b"]
+    b.read("y", 1)
+    await sleep(1.5)
+    b.read("x", 1)
+    await sleep(0.1)
+    assert verdict(network) == "undecided"
+    b.core.leave()
+    await sleep(0.1)
+    assert verdict(network) == "trusted"
+
+
+@on_virtual_clock
+async def test_nothing_past_the_size_limit_is_sent():
+    network = Network(fleet_size=500, epsilon=0.49)
+    me = network.start("me")
+    for number in range(1400):
+        me.read(f"{number}{'🤖' * 195}", 1, times=2)
+    await sleep(1)
+    assert "too_large" in me.core.warnings()
+    [(_, status)] = network.sent
+    assert len(status) <= MESSAGE_BYTES_MAX and b'"partial"' in status
+
+
+@on_virtual_clock
 async def test_unease_is_told_at_once_when_others_are_in_doubt():
     network = fleet()
     await witnesses_read(network, 1)
