@@ -184,6 +184,7 @@ class Site(BaseModel):
     position: tuple[float, float] = Field(description="The map's own, or a layout; y points up.")
     neighbours: list[int]
     robots: list[str]
+    level: str | None = Field(default=None, description="Its floor, if the map has several.")
 
 
 class Sites(BaseModel):

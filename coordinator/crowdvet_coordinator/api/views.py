@@ -86,6 +86,7 @@ def sites(fleet: Fleet) -> models.Sites:
                 position=position,
                 neighbours=list(site_map.neighbours[site]),
                 robots=crowds.get(site, []),
+                level=site_map.levels[site] if site_map.levels else None,
             )
             for site, position in enumerate(positions_for(site_map))
         ],
