@@ -13,7 +13,7 @@ EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
 
 _PANELS = {
-    "A live fleet": ("up", "status", "inject"),
+    "A live fleet": ("up", "status", "inject", "remove"),
     "Real robots": ("certify", "node"),
     "Offline": ("map", "plan", "simulate", "sweep", "reproduce", "vet"),
     "One service": ("coordinator", "agent", "keys"),

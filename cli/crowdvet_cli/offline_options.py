@@ -37,7 +37,7 @@ def progress_bar(
 ) -> Iterator[Callable[[int], None]]:
     """Shows the work, and any calibration in it. It says `before` until the first advance."""
     from crowdvet.planning.calibration.progress import observed
-    from crowdvet_cli.progress import ProgressLine, time_left
+    from crowdvet_cli.progress import ProgressLine, calibration_detail, time_left
 
     began_at, done_before = time.monotonic(), done
 
@@ -51,7 +51,7 @@ def progress_bar(
     def show_calibration(share: float, seconds_left: float | None) -> None:
         nonlocal began_at
         began_at = time.monotonic()
-        line.show_calibration("calibrating the window", share, seconds_left)
+        line.show("calibrating the window", share, calibration_detail(share, seconds_left))
 
     with ProgressLine() as line, observed(show_calibration):
         line.show(before or doing, None)

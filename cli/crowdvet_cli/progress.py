@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Self
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
@@ -15,6 +17,10 @@ def time_left(seconds: float) -> str:
     if seconds < 100:
         return f"about {math.ceil(seconds)} s left"
     return f"about {seconds / 60:,.0f} min left"
+
+
+def calibration_detail(share: float, seconds_left: float | None) -> str:
+    return f"{share:.0%}" + ("" if seconds_left is None else f", {time_left(seconds_left)}")
 
 
 class ProgressLine:
@@ -45,15 +51,20 @@ class ProgressLine:
         if self.is_on_terminal:
             self._bar.stop()
 
-    def show(self, doing: str, share: float | None, detail: str = "") -> None:
-        """With no share, the bar only shows that work goes on."""
+    @contextmanager
+    def hidden(self) -> Iterator[None]:
+        """While something else is printed."""
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self.__enter__()
+
+    def show(self, doing: str, share: float | None, detail: str = "", *, log: bool = True) -> None:
+        """With no share, the bar only shows that work goes on. Without `log`, only a bar shows."""
         self._bar.update(self._task, description=doing, detail=detail, completed=share or 0)
         self._bar.tasks[0].total = None if share is None else 1
         is_due = time.monotonic() - self._printed_at >= LINE_INTERVAL_S
-        if not self.is_on_terminal and detail and is_due:
+        if log and detail and is_due and not self.is_on_terminal:
             self._printed_at = time.monotonic()
             self._stderr.print(f"{doing}: {detail}", soft_wrap=True)
-
-    def show_calibration(self, doing: str, share: float, seconds_left: float | None) -> None:
-        left = "" if seconds_left is None else f", {time_left(seconds_left)}"
-        self.show(doing, share, f"{share:.0%}{left}")

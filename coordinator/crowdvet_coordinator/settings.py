@@ -32,5 +32,7 @@ class CoordinatorSettings:
     quiet_s: float = 10.0
     """The first round goes ahead without the missing robots once none has joined for this long."""
     injector: Injector | None = None
+    stopper: Callable[[str], Awaitable[list[str]]] | None = None
+    """Ends a robot's process if it can, and returns the ids of all robots in that process."""
     once: bool = False
     """Whether a protocol without rounds plays one trial, which gives a round's record."""

@@ -21,16 +21,24 @@ class RefusedError(FleetError):
 
 
 def call(
-    url: str, path: str, body: str | None = None, *, token: str | None = None, timeout_s: float = 5
+    url: str,
+    path: str,
+    body: str | None = None,
+    *,
+    method: str | None = None,
+    token: str | None = None,
+    timeout_s: float = 5,
 ) -> Any:
-    """GET, or POST if there is a body. No proxy is used and no redirect followed."""
+    """By default GET, or POST if there is a body. No proxy is used and no redirect followed."""
     connection, prefix = _connection_to(url, timeout_s)
     headers = {"Content-Type": "application/json"}
     if token is not None:
         headers["Authorization"] = f"Bearer {token}"
     try:
         content = None if body is None else body.encode()
-        connection.request("GET" if body is None else "POST", prefix + path, content, headers)
+        connection.request(
+            method or ("GET" if body is None else "POST"), prefix + path, content, headers
+        )
         response = connection.getresponse()
         document = json.loads(response.read(REPLY_BYTES_MAX))
     except (OSError, http.client.HTTPException) as error:

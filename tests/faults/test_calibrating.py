@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 
+from crowdvet_coordinator.api import views
 from crowdvet_coordinator.rounds.scheduler import REST_S_MAX
 from tests.faults.virtual_fleet import CALIBRATED_FOR, virtual_fleet
 from tests.faults.virtual_time import on_virtual_clock, until
@@ -79,7 +80,9 @@ async def test_the_robots_walk_while_the_first_window_is_found(tmp_path):
         virtual.calibration_s, places = SLOW_S, set()
         for _ in range(10):
             await asyncio.sleep(1)
-            places.add(tuple(virtual.fleet.rounds.sites.values()))
+            places.add(tuple(robot.site for robot in views.robots(virtual.fleet)))
         assert (virtual.status.state, virtual.status.round) == ("calibrating", 0)
-        assert len(places) > 3 and {len(sites) for sites in places} == {5}
+        assert len(places) > 3 and {site for sites in places for site in sites} == {0, 1}
+        progress = {"robots": 5, "ahead": False, "share_done": 0.5, "seconds_left": SLOW_S}
+        assert virtual.status.calibration.model_dump() == progress
         assert (await virtual.round()).round == 1

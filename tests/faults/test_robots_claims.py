@@ -6,6 +6,8 @@ from contextlib import closing
 
 import pytest
 
+from crowdvet.errors import InputError
+from crowdvet_coordinator.api import commands
 from crowdvet_coordinator.membership.enrolment import EnrolmentError
 from crowdvet_coordinator.storage import store
 from crowdvet_coordinator.storage.database import STATE_FILE
@@ -86,3 +88,15 @@ async def test_the_rate_limit_holds_for_a_robot_that_has_left(tmp_path):
             fleet.messenger.receive(*hello)
         drops = {reason: count for _, reason, count in fleet.registry.drops.rows()}
     assert drops.get("flood", 0) > 900
+
+
+@on_virtual_clock
+async def test_a_removed_robot_cannot_come_back_and_its_agent_ends(tmp_path):
+    async with virtual_fleet(tmp_path, **CLEAR) as virtual:
+        await virtual.step(1)
+        [intruder] = [robot for robot in virtual.robots if robot.attack]
+        intruder.process.task.remove_done_callback(intruder.process._ended)
+        await commands.remove(virtual.fleet, intruder.id)
+        with pytest.raises(InputError, match="the operator has removed it"):
+            await asyncio.wait_for(intruder.process.task, 30)
+        assert intruder.id not in (await virtual.round(2)).robots

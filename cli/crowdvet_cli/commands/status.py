@@ -1,19 +1,30 @@
 """`crowdvet status`."""
 
-from crowdvet_cli import fleet_options as shared
+import typer
+
+from crowdvet_cli.fleet_options import DEFAULT_STATE
 from crowdvet_cli.options import JsonFlag
 from crowdvet_cli.output import console, print_json, print_notes
+from crowdvet_cli.remote import FleetState, FleetUrl, url_of
 
 
-def command(url: shared.Url = shared.DEFAULT_URL, as_json: JsonFlag = False) -> None:
+def command(
+    context: typer.Context,
+    url: FleetUrl = None,
+    state: FleetState = DEFAULT_STATE,
+    as_json: JsonFlag = False,
+) -> None:
     """Show a running fleet: its round, and who is trusted by how many."""
     from pydantic import ValidationError
 
     from crowdvet.net.http import RefusedError, UnreachableError, call
     from crowdvet.protocol.descriptor import descriptor_of
+    from crowdvet_cli.progress import calibration_detail
     from crowdvet_cli.tables import outcome_of, robot_table
     from crowdvet_coordinator.api.models import Status
 
+    source = context.get_parameter_source("state")
+    url = url or url_of(state, must_be_running=source is not None and source.name == "COMMANDLINE")
     try:
         document = call(url, "/status")
         status = Status.model_validate(document)
@@ -22,7 +33,7 @@ def command(url: shared.Url = shared.DEFAULT_URL, as_json: JsonFlag = False) -> 
     if as_json:
         print_json(document)
         return
-    line = status.state.capitalize()
+    line = "Between rounds" if status.between_rounds else status.state.capitalize()
     if status.state == "disconnected":
         line += " from the broker"
     if descriptor_of(status.protocol).endless:
@@ -31,6 +42,9 @@ def command(url: shared.Url = shared.DEFAULT_URL, as_json: JsonFlag = False) -> 
         line += f": round {status.round}, {status.phase}, step {status.step:,}"
         line += f" of {status.last_step:,}" if status.last_step else ""
     console().print(f"{line}. {status.online} online, {status.offline} offline.", soft_wrap=True)
+    if job := status.calibration:
+        detail = calibration_detail(job.share_done, job.seconds_left)
+        console().print(f"Calibrating for {job.robots} robots: {detail}.", soft_wrap=True)
     for result in filter(None, [status.last_round, status.cut_short]):
         console().print(outcome_of(result), soft_wrap=True)
     print_notes(status.warnings)

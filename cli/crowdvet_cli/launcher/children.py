@@ -48,6 +48,12 @@ class Child:
             lines = []
         return lines[-1].removeprefix("crowdvet: ") if lines else "it was killed"
 
+    def cause_of_end(self) -> str:
+        code = self._process.returncode
+        if code < 0:
+            return f"it was killed by signal {-code}"
+        return f"{self.last_log_line()} (see {self._log})" if code else "it was told to stop"
+
     def terminate(self) -> None:
         self._process.terminate()
 

@@ -3,12 +3,11 @@
 import asyncio
 from collections.abc import Sequence
 
-from rich.progress import BarColumn, Progress, TextColumn
-
 from crowdvet.protocol.descriptor import descriptor_of
 from crowdvet.world.scoring import Round
 from crowdvet_cli.fleet_options import randomness
 from crowdvet_cli.output import console, print_notes
+from crowdvet_cli.progress import ProgressLine, calibration_detail
 from crowdvet_cli.tables import print_round
 from crowdvet_coordinator.api import views
 from crowdvet_coordinator.api.models import Status
@@ -25,19 +24,12 @@ _PHASES = {
 
 
 class Display:
+    """Owns the terminal. Redirected, it gives a line for each new thing that the fleet does."""
+
     def __init__(self, *, as_json: bool) -> None:
         self.finished = False
         self._results = console(stderr=as_json)
-        self._progress = Progress(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            TextColumn("{task.fields[count]}"),
-            console=console(stderr=True),
-            transient=True,
-            auto_refresh=False,
-            redirect_stdout=False,
-            disable=not console(stderr=True).is_terminal,
-        )
+        self._line = ProgressLine()
 
     def welcome(self, fleet: Fleet, url: str, *, once: bool) -> None:
         scenario = fleet.experiment.scenario
@@ -54,27 +46,24 @@ class Display:
         self._results.print("\n".join(lines), soft_wrap=True)
 
     def show_round(self, result: Round) -> None:
-        self._progress.stop()
-        print_round(self._results, result)
-        self._progress.start()
+        with self._line.hidden():
+            print_round(self._results, result)
 
     def _show_standings(self, standings: Sequence[StandingChange]) -> None:
-        self._progress.stop()
-        for each in standings:
-            self._results.print(
-                f"Step {each.step:,}: {each.robot} is {each.verdict} (trusted by"
-                f" {each.trusted_by} so far, distrusted by {each.distrusted_by})",
-                style=_STYLES.get(each.verdict),
-                soft_wrap=True,
-            )
-        self._progress.start()
+        with self._line.hidden():
+            for each in standings:
+                self._results.print(
+                    f"Step {each.step:,}: {each.robot} is {each.verdict} (trusted by"
+                    f" {each.trusted_by} so far, distrusted by {each.distrusted_by})",
+                    style=_STYLES.get(each.verdict),
+                    soft_wrap=True,
+                )
 
     async def follow(self, fleet: Fleet) -> None:
-        task = self._progress.add_task("", count="")
         said, warned = "", list[str]()
         timeline = fleet.store.timeline
         shown = timeline.last_standing
-        with self._progress:
+        with self._line:
             while True:
                 await asyncio.sleep(_REFRESH_S)
                 if self.finished:
@@ -87,14 +76,22 @@ class Display:
                     news = timeline.standings(after=shown, limit=timeline.last_standing - shown)
                     shown = timeline.last_standing
                     self._show_standings(news[::-1])
-                words, done, total = _describe(status, fleet.experiment.scenario.robots)
-                count = f"{done:,}" + (f"/{total:,}" if total else "") if done else ""
-                self._progress.update(
-                    task, description=words, completed=done, total=total, count=count, refresh=True
-                )
-                is_resting = status.state == "waiting" and fleet.has_begun
-                if self._progress.disable and words != said and not is_resting:
+                words = self._show_progress(status, fleet.experiment.scenario.robots)
+                if words != said and not (self._line.is_on_terminal or status.between_rounds):
                     console(stderr=True).print(said := words)
+
+    def _show_progress(self, status: Status, robots: int) -> str:
+        words, done, total = _describe(status, robots)
+        detail = f"{done:,}" + (f"/{total:,}" if total else "") if done else ""
+        share = done / total if total else None
+        job = status.calibration if status.calibration and not status.calibration.ahead else None
+        if job and status.state == "calibrating":
+            share, detail = job.share_done, calibration_detail(job.share_done, job.seconds_left)
+        elif job:
+            progress = calibration_detail(job.share_done, job.seconds_left)
+            detail += f" (calibrating for {job.robots} robots: {progress})"
+        self._line.show(words, share, detail.strip(), log=job is not None)
+        return words
 
 
 def _describe(status: Status, robots: int) -> tuple[str, int, int | None]:
@@ -108,4 +105,6 @@ def _describe(status: Status, robots: int) -> tuple[str, int, int | None]:
         return "Calibrating the window", 0, None
     if status.state == "disconnected":
         return "Waiting for the broker", 0, None
+    if status.between_rounds:
+        return "Between rounds", 0, None
     return "Waiting for robots", status.online, max(robots, status.online)

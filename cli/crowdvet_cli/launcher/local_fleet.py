@@ -21,6 +21,7 @@ from crowdvet_cli.launcher.robot_processes import (
     Address,
     RobotProcesses,
 )
+from crowdvet_cli.output import print_notes
 from crowdvet_coordinator.fleet import Fleet
 from crowdvet_coordinator.membership.enrolment import EnrolmentError
 from crowdvet_coordinator.service import open_fleet, serve
@@ -48,6 +49,7 @@ class LocalFleet:
             settings,
             broker=settings.broker or f"mqtt://{LOOPBACK}:{self._broker_port}",
             injector=self._inject,
+            stopper=lambda robot: self._robots.stop(robot),
             # The robots are known to be coming, however slowly.
             quiet_s=ARRIVAL_S_MAX,
         )
@@ -77,9 +79,10 @@ class LocalFleet:
                 address.save(state)
                 self._display.welcome(fleet, address.url, once=once)
                 await race(
-                    serve(fleet, self._listener, on_round),
+                    # These two are cancelled first, so that they do not report the stopping.
                     self._display.follow(fleet),
                     self._supervise_robots(),
+                    serve(fleet, self._listener, on_round),
                     self._supervise_broker(fleet, once=once),
                 )
             finally:
@@ -118,7 +121,7 @@ class LocalFleet:
         await self._robots.start_team(self._experiment.roles())
         while True:
             await asyncio.sleep(1)
-            self._robots.drop_exited()
+            print_notes(self._robots.drop_exited())
 
     async def _supervise_broker(self, fleet: Fleet, *, once: bool) -> None:
         deaths = 0

@@ -73,8 +73,24 @@ class RobotProcesses:
         roles = list(islice(cycle(attacks), count))
         return await self._start(roles, self._state / _INJECTED / secrets.token_hex(4))
 
-    def drop_exited(self) -> None:
-        self._processes = [process for process in self._processes if process.child.alive]
+    def drop_exited(self) -> list[str]:
+        """Returns a sentence for each process that has ended by itself."""
+        ended = [process for process in self._processes if not process.child.alive]
+        self._processes = [process for process in self._processes if process not in ended]
+        return [
+            f"the process of {', '.join(ids)} has ended: {process.child.cause_of_end()}"
+            for process in ended
+            if (ids := process.ids())
+        ]
+
+    async def stop(self, robot: str) -> list[str]:
+        """End the robot's process, if it was started here. Returns the robots that it was."""
+        for process in self._processes:
+            if robot in (ids := process.ids() or []):
+                self._processes.remove(process)
+                await end([process.child])
+                return ids
+        return []
 
     async def stop_all(self) -> None:
         await end(process.child for process in self._processes)

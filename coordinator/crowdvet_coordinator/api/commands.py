@@ -8,6 +8,7 @@ from crowdvet.names import split_names
 from crowdvet.net.enrolment import ENROLMENT_PATH, EnrolmentReply, EnrolmentRequest
 from crowdvet_coordinator.api import models, views
 from crowdvet_coordinator.api.guards import TheFleet, operator_only, problems
+from crowdvet_coordinator.verdicts.routes import RobotId
 
 STEP_WAIT_S = 3.0
 _POLL_S = 0.01
@@ -65,6 +66,19 @@ async def inject(fleet: TheFleet, wanted: models.Injection) -> models.Injected:
     return models.Injected(
         robots=await fleet.settings.injector(split_names(wanted.attack), wanted.count)
     )
+
+
+@operator.delete("/robots/{id}", responses=problems(404, 409))
+async def remove(fleet: TheFleet, robot_id: RobotId) -> models.Removed:
+    """Take a malicious robot out of the fleet. Its process ends within a few seconds."""
+    presence = fleet.registry.get(robot_id)
+    if presence is None:
+        raise HTTPException(HTTPStatus.NOT_FOUND, "no robot in the fleet has this id")
+    if presence.identity.legitimate:
+        raise HTTPException(HTTPStatus.CONFLICT, f"{robot_id} is legitimate, so it is not removed")
+    fleet.registry.remove(presence)
+    stopped = await fleet.settings.stopper(robot_id) if fleet.settings.stopper else []
+    return models.Removed(robots=stopped or [robot_id])
 
 
 @robots.post(ENROLMENT_PATH, responses=problems(400, 403, 413, 429, 503))

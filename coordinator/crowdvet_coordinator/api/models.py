@@ -46,6 +46,17 @@ def example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
+class CalibrationProgress(BaseModel):
+    """The search for one roster size's window. Its figures are estimates."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    robots: int
+    ahead: bool = Field(description="Whether no robot waits for it yet.")
+    share_done: float
+    seconds_left: float | None
+
+
 class Status(BaseModel):
     """Where the fleet is now, and how its last round went."""
 
@@ -86,6 +97,8 @@ class Status(BaseModel):
     cut_short: RoundSummary | None = Field(
         default=None, description="The latest round that is over, if it was cut short."
     )
+    between_rounds: bool = Field(default=False, description="`waiting`, but only for a moment.")
+    calibration: CalibrationProgress | None = None
 
 
 class Robot(BaseModel):
@@ -103,7 +116,7 @@ class Robot(BaseModel):
     )
 
     id: str
-    site: int | None = Field(description="Null until a round takes the robot in.")
+    site: int | None = Field(description="Null until the robot is placed on the map.")
     online: bool
     legitimate: bool = Field(description="The truth, for the operator.")
     attack: str | None
@@ -297,6 +310,14 @@ class Injected(BaseModel):
     """The robots that were started."""
 
     model_config = example(robots=["r13", "r14"])
+
+    robots: list[str]
+
+
+class Removed(BaseModel):
+    """The robot that was removed, and any that shared its process."""
+
+    model_config = example(robots=["r13"])
 
     robots: list[str]
 

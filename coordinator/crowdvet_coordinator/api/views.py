@@ -27,11 +27,11 @@ def status(fleet: Fleet) -> models.Status:
     online = [presence.online for presence in fleet.registry]
     members = [presence.identity.as_member() for presence in fleet.registry.online()]
     live, calibration = fleet.rounds.running, fleet.calibrator.in_use
-    step = fleet.rounds.live.state.world.step if fleet.rounds.live else 0
+    step, state, job = fleet.rounds.step, _state(fleet), fleet.calibrator.job
     rules = calibration.rules if calibration else None
     windowed = rules if rules and descriptor_of(rules.protocol).windows else None
     status = models.Status(
-        state=_state(fleet),
+        state=state,
         round=fleet.rounds.number,
         phase=live.state.rules.phase_at(step) if live else None,
         step=step,
@@ -46,6 +46,8 @@ def status(fleet: Fleet) -> models.Status:
         warnings=_warnings(fleet, members),
         last_round=fleet.rounds.last_whole,
         cut_short=fleet.rounds.cut_short,
+        between_rounds=state == "waiting" and fleet.rounds.can_go_on,
+        calibration=models.CalibrationProgress.model_validate(job) if job else None,
     )
     return continuous.status(fleet, fleet.continuous, status) if fleet.continuous else status
 
@@ -165,7 +167,7 @@ def _fleet_verdict(column: Sequence[str], own: str | None) -> FleetVerdict:
 def _state(fleet: Fleet) -> models.State:
     if not fleet.link.is_connected:
         return "disconnected"
-    if fleet.calibrator.working_on is not None:
+    if fleet.rounds.awaits_calibration:
         return "calibrating"
     if fleet.step_rate.paused:
         return "paused"
@@ -194,11 +196,7 @@ def _warnings(fleet: Fleet, online: Sequence[Member]) -> list[str]:
 def _sites(fleet: Fleet) -> dict[str, int]:
     if fleet.continuous:
         return fleet.continuous.world.sites
-    if fleet.rounds.live is None:
-        return {}
-    state = fleet.rounds.live.state
-    placed = zip(state.ids, state.world.sites, strict=True)
-    return {robot: site for robot, site in placed if fleet.registry.get(robot)}
+    return {robot: site for robot, site in fleet.rounds.sites.items() if fleet.registry.get(robot)}
 
 
 def _verdicts_in_force(fleet: Fleet, subjects: Sequence[str]) -> dict[str, str]:

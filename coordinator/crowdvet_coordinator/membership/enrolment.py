@@ -98,6 +98,8 @@ class Enroller:
         self._busy_until[legitimate] = busy_until
 
     def _identify(self, application: Application, legitimate: bool) -> Identity:
+        if self._registry.is_removed(application.public_key):
+            raise EnrolmentError(HTTPStatus.FORBIDDEN, "the operator has removed it")
         known = self._store.identity_with(application.public_key)
         if known is not None and known.legitimate != legitimate:
             raise EnrolmentError(HTTPStatus.FORBIDDEN, "its key enrolled with the other secret")

@@ -8,6 +8,7 @@ ends when a later one is used, not when one is given out, so no enrolment can sh
 import logging
 import math
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -21,7 +22,7 @@ from crowdvet.net.identity import public_key
 from crowdvet.net.messages import SILENCE_S, Bye, Hello
 from crowdvet.world.experiment import Experiment
 from crowdvet_coordinator.membership.step_timeout import Lateness
-from crowdvet_coordinator.storage.store import Identity, Store
+from crowdvet_coordinator.storage.store import IDENTITIES_MAX, Identity, Store
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +80,7 @@ class Registry:
         self._clock = clock
         self._store = store
         self._present: dict[str, Presence] = {}
+        self._removed_keys: deque[str] = deque(maxlen=IDENTITIES_MAX)
         self.drops = DropTally()
         self.last_arrival_at = -math.inf
         intruders = min(LIVE_ROBOTS_MAX // 2, LIVE_ROBOTS_MAX - scenario.legitimate)
@@ -147,6 +149,15 @@ class Registry:
             self._forget(presence)
         elif (bye.session, bye.connection) >= presence.mark[:2]:
             presence.mark, presence.online = (bye.session, bye.connection, math.inf), False
+
+    def remove(self, presence: Presence) -> None:
+        """For the operator. The robot's key cannot enrol again until the coordinator restarts."""
+        self._removed_keys.append(presence.identity.public_key)
+        if self.get(presence.identity.id) is presence:
+            self._forget(presence)
+
+    def is_removed(self, public_key: str) -> bool:
+        return public_key in self._removed_keys
 
     def count_silence(self, seconds: float) -> None:
         """Let this much time count as silence. None counts while nobody could be heard."""

@@ -50,10 +50,6 @@ class Calibrator:
         self.fault: str | None = None
         self.job: Job | None = None
 
-    @property
-    def working_on(self) -> int | None:
-        return self.job.robots if self.job and self.in_use is None else None
-
     async def run(
         self, needed: Callable[[], Sequence[int]], likely: Callable[[], Sequence[int]]
     ) -> None:

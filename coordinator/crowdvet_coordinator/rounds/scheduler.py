@@ -103,6 +103,11 @@ class RoundScheduler:
         job = self._calibrator.job
         return self.live is None and job is not None and not job.ahead
 
+    @property
+    def can_go_on(self) -> bool:
+        """Whether a round has been played, and nothing is known to hold up the next."""
+        return self.live is not None and not self.fault and self._online(legitimate=True) > 0
+
     async def run(self, on_round: Callable[[Round], bool]) -> None:
         await race(self._play_rounds(on_round), self._calibrator.run(self._needed, self._likely))
 
