@@ -37,7 +37,11 @@ from tests.faults.virtual_time import Process, until
 SETTINGS = {"broker": "mqtt://127.0.0.1:1", "rate": 4, "deadline_s": 0.6, "quiet_s": 2}
 CALIBRATED_FOR = "Simulated: for {} legitimate robots of {}."
 
-_sensor = functools.cache(load_sensor)  # Its table of levels takes longer than a schedule.
+_loaded_sensor = functools.cache(load_sensor)  # Its table of levels takes longer than a schedule.
+
+
+def _sensor(name, epsilon, *file_options):
+    return _loaded_sensor(name, epsilon)
 
 
 class VirtualRobot:
