@@ -30,7 +30,7 @@ EPSILON, HONEST, STEPS, READINGS_A_STEP = 0.185, 8, 800, 20
 def make_log(experiment, number):
     """Each meeting draws one encounter of the file, and each reading is one of that encounter's."""
     rng, roster = np.random.default_rng(number), experiment.roster(number)
-    assert [member.legitimate for member in roster] == [k < HONEST for k in range(len(roster))]
+    roster = sorted(roster, key=lambda member: not member.legitimate)
     world, contacts, drawn, values = World(experiment, roster, number), [], {}, []
     encounters = recorded_encounters(experiment.sensor)
     for _ in range(STEPS):

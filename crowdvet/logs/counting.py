@@ -23,6 +23,7 @@ Source = Literal["column", "given", "found"]
 
 # Once errors are known to repeat, less evidence is asked for that they outlast a silence.
 _STANDARD_ERRORS = 2.5
+_DISTINCT_SILENCE = 4
 _FEW_ENCOUNTERS = 20
 _SPACING_OBSERVERS_MIN = 2
 
@@ -104,18 +105,21 @@ def _comes_from_few_robots(series: Series, short: Flags) -> bool:
     """Whether the correlation belongs to a minority of the subjects, and not to the sensor.
 
     A robot that misbehaves on and off is no reason to drop everyone's readings. It is told from
-    bursts of errors because all observers see it at once, or because no silence ends it.
+    bursts of errors because no silence ends it, or because all observers see it at once and it
+    only fades as the silences grow.
     """
     within, across = series.later[short], series.later[~short]
     overall = float(series.with_previous(within).value[0])
     by_subject = series.with_previous(within, series.subjects[within])
     if np.median(by_subject.value[by_subject.couples > 0]) > max(overall / 3, CORRELATION_MAX):
         return False
-    if (shared := series.across_observers()).is_clear()[0] and shared.value[0] > overall / 2:
-        return True
     margin = _STANDARD_ERRORS / math.sqrt(max(len(across), 1))
-    ended_by_silence = series.with_previous(across).value[0] + margin < overall
-    return not ended_by_silence and bool(series.lasting_pairs.mean() > 0.5)
+    if not len(across) or series.with_previous(across).value[0] + margin >= overall:
+        return bool(series.lasting_pairs.mean() > 0.5)
+    if series.silences[across].min() >= _DISTINCT_SILENCE * series.silences[within].max():
+        return False
+    shared = series.across_observers()
+    return bool(shared.is_clear()[0] and shared.value[0] > overall / 2)
 
 
 def _space_out(series: Series, begins: Flags) -> tuple[float | None, Flags]:

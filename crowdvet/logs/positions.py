@@ -14,6 +14,7 @@ from crowdvet.protocol.position import position_reading
 PERCENTILES = (50, 75, 90, 95, 99)
 _HEADROOM = 1.5
 _TOLERANCE_MIN_M = 0.01
+_ERROR_MAX_M = 1e12  # Two finite positions can be an infinite distance apart.
 _FEW_SIGHTINGS = 30
 
 
@@ -47,7 +48,7 @@ def errors_by_subject(log: Log) -> dict[str, Floats]:
     assert log.errors is not None
     order = np.argsort(log.subjects, kind="stable")
     subjects, starts = np.unique(log.subjects[order], return_index=True)
-    parts = np.split(log.errors[order], starts[1:])
+    parts = np.split(np.minimum(log.errors[order], _ERROR_MAX_M), starts[1:])
     return {log.robots[subject]: part for subject, part in zip(subjects, parts, strict=True)}
 
 

@@ -99,6 +99,15 @@ def test_a_few_intermittent_robots_cost_nobody_their_readings_but_are_warned_of(
     assert "on and off" in vetting.warnings[0]
 
 
+def test_shared_bursts_of_errors_on_one_robot_are_not_taken_for_its_behaviour(rng):
+    times, observers, subjects, _ = logs.repeated(logs.together(60), 20, 0.01)
+    misread = (subjects == 0) & (rng.random(60) < 0.2)[times.astype(int)]
+    log = logs.log_of(times, observers, subjects, logs.is_honest(subjects) & ~misread)
+    vetting = vet_log(log, CONTINUOUS)
+    assert vetting.counted == vetting.rows / 20
+    assert not logs.was_ever_wrong(vetting)
+
+
 def test_two_robots_parked_behind_a_pillar_count_as_one_encounter(rng):
     times, observers, subjects, _ = logs.walk(rng, 600)
     others = (observers != 0) | (subjects != 1) | (times > 200)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from crowdvet.logs.log_file import read_log
+from crowdvet.logs.plot import plot_errors
 from crowdvet.logs.positions import describe_errors
 from crowdvet.logs.vet import vet_log
 from crowdvet.protocol.rules import Rules
@@ -96,6 +97,15 @@ def test_without_a_tolerance_the_command_shows_the_errors_and_gives_no_verdict(r
     found = json.loads(crowdvet("vet", real, "--json").stdout)
     assert found["errors"]["percentiles"]["50"] == pytest.approx(0.08, abs=0.005)
     assert "vectors" not in found
+
+
+@pytest.mark.parametrize("far", ["0", "1e-300", "1.7e308"])
+def test_extreme_positions_still_give_a_suggestion_and_a_plot(tmp_path, far):
+    log = read_log(saved(tmp_path, HEADER + f"1,a,b,{far},0,-{far},0\n"), positions=True)
+    found = describe_errors(log, 0.25)
+    assert 0.01 <= found.suggested_tolerance < np.inf
+    assert "rough" in found.warnings[0]
+    plot_errors(log, found.suggested_tolerance, tmp_path / "errors.svg")
 
 
 def test_a_tolerance_means_continuous_unless_a_protocol_is_named(tmp_path):
