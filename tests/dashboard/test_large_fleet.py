@@ -6,7 +6,7 @@ import threading
 import pytest
 from playwright.sync_api import expect
 
-from crowdvet_coordinator.service import _serve_api, listen_on
+from crowdvet_coordinator.service import app_of, listen_on, serve_api
 from tests.dashboard.viewer import VERBS
 from tests.support.memory_fleet import memory_fleet
 from tests.support.needs import shared
@@ -22,7 +22,7 @@ def rest(tmp_path):
 
     async def run(listener):
         async with memory_fleet(tmp_path, **scenario) as memory:
-            serving = asyncio.create_task(_serve_api(memory.fleet, listener))
+            serving = asyncio.create_task(serve_api(app_of(memory.fleet), listener))
             await asyncio.to_thread(finished.wait)
             serving.cancel()
             await asyncio.wait([serving])

@@ -34,7 +34,8 @@ export class Camera {
       width / 2 + (x - this.centre[0]) * this.scale,
       height / 2 - (y - this.centre[1]) * this.scale,
     ]);
-    return { points, ...sizesAt(this.scale) };
+    const bounds = this.zoom === 1 ? [width, height] : null;
+    return { points, bounds, ...sizesAt(this.scale) };
   }
 
   /** Zoom, and keep still what lies this many pixels from the middle of the viewport. */

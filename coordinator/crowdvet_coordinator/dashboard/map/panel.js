@@ -40,10 +40,11 @@ export function mapPanel(update) {
     });
   }
 
-  return ({ siteMap, robots, live, status, selection, showsTruth, palette }) => {
+  return ({ siteMap, robots, live, status, traits, selection, showsTruth, palette }) => {
     const hasDisguised = robots.some((robot) => robot.nature === "disguised");
-    if (isNewLegend(showsTruth, hasDisguised)) {
-      show(byId("map-legend"), legend(showsTruth, hasDisguised));
+    const isEndless = Boolean(traits?.endless);
+    if (isNewLegend(showsTruth, hasDisguised, isEndless)) {
+      show(byId("map-legend"), legend(showsTruth, hasDisguised, isEndless));
     }
     if (!siteMap || !size.current.width) return;
     const { sites } = siteMap;
@@ -66,7 +67,8 @@ export function mapPanel(update) {
     viewport.classList.toggle("pointing", Boolean(robot));
     const site = robot ? sites[robot.site] : pointer && siteAt(pointer, sites, layout);
     const pointedAt = [robot && describeRobot(robot, showsTruth), site && `Site ${site.name}`];
-    show(byId("map-readout"), pointedAt.filter(Boolean).join(" · ") || caption(robots));
+    if (site?.level) pointedAt.push(`Floor ${site.level}`);
+    show(byId("map-readout"), pointedAt.filter(Boolean).join(" · ") || caption(robots, isEndless));
   };
 }
 
@@ -89,17 +91,18 @@ function siteAt([x, y], sites, { points, pad }) {
   return least <= Math.max(pad, 10) ? sites[distances.indexOf(least)] : null;
 }
 
-function caption(robots) {
+function caption(robots, isEndless) {
   if (!robots.length) return "No robot has enrolled yet.";
   const waiting = robots.filter((robot) => robot.online && !robot.tally).map((robot) => robot.id);
-  if (waiting.length) return `Waiting for the next round: ${shortList(waiting)}`;
+  if (waiting.length && !isEndless) return `Waiting for the next round: ${shortList(waiting)}`;
   return "Each robot is drawn as most of the legitimate robots see it.";
 }
 
-function legend(showsTruth, hasDisguised) {
+function legend(showsTruth, hasDisguised, isEndless) {
   const entries = [
     ["Trusted", { belief: "trusted" }],
     ["Distrusted", { belief: "distrusted" }],
+    isEndless && ["Disputed", { belief: "disputed" }],
     ["Undecided", { belief: "undecided" }],
     showsTruth && ["Malicious", { belief: "undecided", nature: "malicious" }],
     showsTruth && hasDisguised && ["Disguised", { belief: "undecided", nature: "disguised" }],

@@ -1,7 +1,11 @@
 // Where robots stand at a site, and how they get to the next.
 
+import { clamp } from "../canvas.js";
+
 const SEARCHED_SITES_MAX = 200;
 const RING_ROBOTS_MAX = 6;
+// In marker radii. It is just under what `offsetAtSite` gives, so a lone group stays as it is.
+const SEPARATION = 2.15;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 
 /** Where the robot with this index among `count` stands, in marker radii from the site's middle. */
@@ -11,6 +15,45 @@ export function offsetAtSite(index, count) {
   const radius = isRing ? 1.16 / Math.sin(Math.PI / count) : 1.36 * Math.sqrt(index + 0.5);
   const angle = isRing ? Math.PI * (1 + (2 * index) / count) : index * GOLDEN_ANGLE;
   return [radius * Math.cos(angle), radius * Math.sin(angle)];
+}
+
+/**
+ * The points, pushed apart until no marker covers another, or for at most this many
+ * passes. Groups at nearby sites would overlap otherwise, and so would robots on their way. While
+ * the whole map is in view, `bounds` is the viewport's size, and no marker leaves it.
+ */
+export function separated(points, { radius, bounds }, passes) {
+  const least = SEPARATION * radius;
+  const moved = points.map(([x, y]) => [x, y]);
+  const fromLeft = [...moved];
+  for (let pass = 0, isClear = false; pass < passes && !isClear; pass++) {
+    isClear = true;
+    for (const [axis, length] of bounds?.entries() ?? []) {
+      for (const point of moved) point[axis] = clamp(point[axis], radius, length - radius);
+    }
+    fromLeft.sort((one, other) => one[0] - other[0]);
+    for (const [place, one] of fromLeft.entries()) {
+      for (let next = place + 1; fromLeft[next]?.[0] < one[0] + least; next++) {
+        if (pushApart(one, fromLeft[next], least, place + next)) isClear = false;
+      }
+    }
+  }
+  return moved;
+}
+
+function pushApart(one, other, least, seed) {
+  const [right, down] = [other[0] - one[0], other[1] - one[1]];
+  if (Math.abs(down) >= least) return false;
+  const distance = Math.hypot(right, down);
+  if (distance >= 0.98 * least) return false;
+  // A slight turn lets robots in a row step out of it, instead of pushing the whole row along.
+  const angle = distance ? Math.atan2(down, right) + 0.1 : seed * GOLDEN_ANGLE;
+  const push = (least - distance) / 2;
+  for (const [axis, share] of [Math.cos(angle), Math.sin(angle)].entries()) {
+    one[axis] -= push * share;
+    other[axis] += push * share;
+  }
+  return true;
 }
 
 /**

@@ -2,11 +2,13 @@
 
 import { clearedContext } from "../canvas.js";
 import { markerSprite } from "./markers.js";
-import { interpolate, offsetAtSite, sitesBetween } from "./positions.js";
+import { interpolate, offsetAtSite, separated, sitesBetween } from "./positions.js";
 
 // Half a usual screen's rate: the fleet may be running on the same cores as the browser.
 const PAINT_INTERVAL_MS = 30;
 const PICKING_RADIUS_MIN = 14;
+const PASSES_AT_REST = 200;
+const PASSES_IN_MOTION = 12;
 
 export class RobotLayer {
   #canvas;
@@ -30,7 +32,7 @@ export class RobotLayer {
       const marker = { path: [target], startedAt: now, moveMs: 0, ...old, robot };
       if (old && String(target) !== String(old.path.at(-1))) {
         const between = moveMs ? sitesBetween(sites, old.robot.site, robot.site) : [];
-        const path = [positionOf(old, now), ...between.map((site) => layout.points[site]), target];
+        const path = [old.point, ...between.map((site) => layout.points[site]), target];
         Object.assign(marker, { path, startedAt: now, moveMs });
       }
       marker.appearance = [robot.belief, showsTruth && robot.nature].join();
@@ -46,11 +48,10 @@ export class RobotLayer {
 
   /** The robot under this point, if any. */
   at([x, y]) {
-    const now = performance.now();
     let nearest = null;
     let reach = Math.max(1.3 * (this.#scene?.layout.radius ?? 0), PICKING_RADIUS_MIN);
     for (const marker of this.#markers.values()) {
-      const [robotX, robotY] = positionOf(marker, now);
+      const [robotX, robotY] = marker.point;
       const distance = Math.hypot(robotX - x, robotY - y);
       if (distance < reach) [nearest, reach] = [marker.robot, distance];
     }
@@ -63,17 +64,19 @@ export class RobotLayer {
     const ratio = devicePixelRatio;
     ctx.save();
     ctx.resetTransform();
-    let isMoving = false;
-    for (const marker of this.#markers.values()) {
-      const [x, y] = positionOf(marker, now);
+    const markers = [...this.#markers.values()];
+    const isMoving = markers.some((marker) => now < marker.startedAt + marker.moveMs);
+    const points = markers.map((marker) => positionOf(marker, now));
+    const clear = separated(points, this.#scene.layout, isMoving ? PASSES_IN_MOTION : 0);
+    for (const [place, marker] of markers.entries()) {
+      const [x, y] = (marker.point = clear[place]);
       const half = marker.sprite.width / 2;
       ctx.globalAlpha = marker.robot.online ? 1 : 0.3;
       ctx.drawImage(marker.sprite, Math.round(x * ratio) - half, Math.round(y * ratio) - half);
-      isMoving ||= now < marker.startedAt + marker.moveMs;
     }
     ctx.restore();
     for (const id of this.#scene.chosen) {
-      if (this.#markers.has(id)) this.#drawLabel(ctx, id, positionOf(this.#markers.get(id), now));
+      if (this.#markers.has(id)) this.#drawLabel(ctx, id, this.#markers.get(id).point);
     }
     if (isMoving && !this.#isAnimating) this.#paintSoon();
   }
@@ -109,16 +112,17 @@ function positionOf({ path, startedAt, moveMs }, now) {
   return interpolate(path, moveMs ? (now - startedAt) / moveMs : 1);
 }
 
-function* targetsOf(robots, { points, radius }) {
+function targetsOf(robots, layout) {
+  const { points, radius } = layout;
   const bySite = new Map();
   for (const robot of robots) {
     if (robot.site !== null) bySite.set(robot.site, [...(bySite.get(robot.site) ?? []), robot]);
   }
-  for (const [site, group] of bySite) {
-    const [x, y] = points[site];
-    for (const [place, robot] of group.entries()) {
-      const [right, down] = offsetAtSite(place, group.length);
-      yield [robot, [x + right * radius, y + down * radius]];
-    }
-  }
+  const wanted = [...bySite].flatMap(([site, group]) =>
+    group.map((_, place) =>
+      offsetAtSite(place, group.length).map((offset, axis) => points[site][axis] + offset * radius),
+    ),
+  );
+  const targets = separated(wanted, layout, PASSES_AT_REST);
+  return [...bySite.values()].flat().map((robot, place) => [robot, targets[place]]);
 }
