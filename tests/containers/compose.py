@@ -15,7 +15,7 @@ from tests.support.waiting import free_port, until
 
 # Whichever test comes first also pays for the build.
 ON_THE_ENGINE = [pytest.mark.containers, pytest.mark.timeout(1800)]
-PATIENCE_S = 400
+TIMEOUT_S = 400
 POLL_S = 0.25  # Asking more often takes the cores from the fleet.
 
 
@@ -37,7 +37,7 @@ def robot_in(container):
         result = docker("exec", container, "cat", "/state/online", check=False)
         return result.returncode == 0 and result.stdout
 
-    return until(read, f"the robot in {container} to be online", PATIENCE_S)
+    return until(read, f"the robot in {container} to be online", TIMEOUT_S)
 
 
 class Compose:
@@ -86,7 +86,7 @@ class Compose:
         return self("exec", "-T", "coordinator", "cat", path).stdout.strip()
 
     def round_at_hand(self):
-        return until(lambda: self.rest.get("/status"), "the API", PATIENCE_S)["round"]
+        return until(lambda: self.rest.get("/status"), "the API", TIMEOUT_S)["round"]
 
     def first_round(self, holds, *, after=0):
         """The first round past `after` that ran to its end and of which `holds` is true."""
@@ -97,7 +97,7 @@ class Compose:
             whole = (r for r in rounds if r["round"] > after and not r["cut_short"])
             return next(filter(holds, whole), None)
 
-        found = until(find, f"a round after {after}", PATIENCE_S)
+        found = until(find, f"a round after {after}", TIMEOUT_S)
         return self.rest.get(f"/rounds/{found['round']}")
 
     def next_round_of(self, team):

@@ -11,7 +11,7 @@ import pytest
 
 from tests.containers.compose import (
     ON_THE_ENGINE,
-    PATIENCE_S,
+    TIMEOUT_S,
     assert_right,
     docker,
     inspect,
@@ -123,7 +123,7 @@ def test_every_container_is_healthy_unprivileged_and_limited(small_fleet):
         until(
             lambda name=container: inspect(name)["State"]["Health"]["Status"] == "healthy",
             f"{container} to be healthy",
-            PATIENCE_S,
+            TIMEOUT_S,
         )
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from crowdvet.world.attacks import ATTACK_NAMES
-from tests.containers.compose import ON_THE_ENGINE, PATIENCE_S, Compose
+from tests.containers.compose import ON_THE_ENGINE, TIMEOUT_S, Compose
 from tests.support.command import crowdvet_json
 from tests.support.needs import ROOT
 from tests.support.waiting import until
@@ -65,7 +65,7 @@ def test_every_attack_can_be_injected_alone_or_mixed(project):
         fleet("run", "-d", "--volume", mount, "malicious", "--attack", own)
         expected = Counter([*ATTACK_NAMES, *["sybil"] * 3, own])
         size = 4 + expected.total()
-        until(lambda: fleet.rest.get("/status")["online"] == size, "everyone", PATIENCE_S)
+        until(lambda: fleet.rest.get("/status")["online"] == size, "everyone", TIMEOUT_S)
         fleet.rest.post("/control/resume", token).raise_for_status()
 
         result = fleet.first_round(lambda result: len(result["robots"]) == size)
