@@ -88,10 +88,10 @@ def mib(process):
     return psutil.Process(process.pid).memory_info().rss / 2**20
 
 
-def start_alone(fleet, name, robots):
+def start_alone(fleet, name, robots, life):
     """The measured node and the baseline, and the time until each is connected."""
     began = time.perf_counter()
-    node = fleet.node(name, "--fleet-size", robots)
+    node = fleet.node(name, "--fleet-size", robots, "--report-life", life)
     while not node.connected:
         time.sleep(0.002)
     node_s, began = time.perf_counter() - began, time.perf_counter()
@@ -106,11 +106,11 @@ def start_alone(fleet, name, robots):
 
 
 class Run:
-    def __init__(self, fleet, robots):
+    def __init__(self, fleet, robots, life):
         self.fleet, self.world, self.traffic = fleet, World(robots), Counter()
         self.measured, *hosted = self.world.names
-        self.node, self.bare = start_alone(fleet, self.measured, robots)
-        settings = NodeSettings(fleet_size=robots, gap=0)
+        self.node, self.bare = start_alone(fleet, self.measured, robots, life)
+        settings = NodeSettings(fleet_size=robots, gap=0, report_life=life)
         self.services = {
             name: CountedService(certify(fleet.folder, name), fleet.broker.url, settings)
             for name in hosted
@@ -175,8 +175,8 @@ class Run:
         print(f"  in {each['messages']:.1f} messages a second; {self.score()} verdicts are missing")
 
 
-async def measure(fleet, robots, seconds):
-    run, tasks = Run(fleet, robots), []
+async def measure(fleet, robots, seconds, life):
+    run, tasks = Run(fleet, robots, life), []
     try:
         await run.settle(tasks)
         await run.watch(seconds)
@@ -190,10 +190,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--robots", type=int, default=32)
     parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--report-life", type=float, default=NodeSettings.report_life)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, RealFleet(Path(folder)) as fleet:
         fleet.broker.start()
-        run_until_signal(measure(fleet, options.robots, options.seconds))
+        run_until_signal(measure(fleet, options.robots, options.seconds, options.report_life))
 
 
 if __name__ == "__main__":

@@ -77,7 +77,7 @@ class Exchange:
         self.site: str | None = None
         self.highest_ordinal = 0
         self.is_too_large = False
-        self.heartbeat = settings.heartbeat_among(0)
+        self.heartbeat = settings.heartbeat
         self._table = table
         self._verifier = verifier
         self._signer = signer

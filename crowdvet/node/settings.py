@@ -54,6 +54,11 @@ class NodeSettings:
             if not holds:
                 raise InputError(rule)
 
+    @property
+    def heartbeat(self) -> float:
+        """Of a node that few hear."""
+        return self.heartbeat_among(0)
+
     def heartbeat_among(self, robots: int) -> float:
         """The longest time between two reports. In a crowd it grows, which spares the hearers."""
         beats = _HEARTBEATS_HEARD_IN_A_LIFE / max(robots, 1)
