@@ -14,7 +14,7 @@ EXIT_BAD_INPUT = 2
 
 _PANELS = {
     "A live fleet": ("up", "status", "inject", "remove"),
-    "Real robots": ("certify", "node"),
+    "Real robots": ("certify", "node", "monitor"),
     "Offline": ("map", "plan", "simulate", "sweep", "reproduce", "vet"),
     "One service": ("coordinator", "agent", "keys"),
 }

@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 
-from tests.faults import node_schedule
+from tests.faults import continuous_schedule, node_schedule
 from tests.faults.invariants import shows_no_fault
 from tests.faults.schedule import play
 
@@ -22,7 +22,12 @@ def main():
     parser.add_argument("first", type=int)
     parser.add_argument("last", type=int, nargs="?")
     parser.add_argument("--verbose", action="store_true", help="print each event and decision")
-    parser.add_argument("--nodes", action="store_true", help="free-running nodes, not rounds")
+    kinds = parser.add_mutually_exclusive_group()
+    for name, module, what in (
+        ("--nodes", node_schedule, "free-running nodes, not rounds"),
+        ("--continuous", continuous_schedule, "a coordinator's fleet without rounds"),
+    ):
+        kinds.add_argument(name, dest="play", action="store_const", const=module.play, help=what)
     arguments = parser.parse_args()
     level = logging.DEBUG if arguments.verbose else logging.CRITICAL
     logging.basicConfig(level=level, format="%(virtual_s)8.3f %(message)s", stream=sys.stdout)
@@ -32,7 +37,7 @@ def main():
     rounds = clean = 0
     for seed in seeds:
         try:
-            results = (node_schedule.play if arguments.nodes else play)(seed) or []
+            results = (arguments.play or play)(seed) or []
         except Exception as error:
             failed.append(seed)
             traceback.print_exception(error, limit=None if arguments.verbose else 0)

@@ -27,12 +27,17 @@ _MEMORY = Path("/dev/shm")
 
 def play(seed):
     """Play this seed's schedule, and return its rounds. A broken invariant names the seed."""
+    return play_in_a_folder(_play, seed)
+
+
+def play_in_a_folder(play, seed, option=""):
     with tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None) as folder:
         try:
-            return run_virtually(_play(Path(folder), random.Random(seed)))
+            return run_virtually(play(Path(folder), random.Random(seed)))
         except Exception as raised:
             error = raised.exceptions[0] if isinstance(raised, ExceptionGroup) else raised
-            error.add_note(f"Seed {seed}. To replay it: python -m tests.faults {seed} --verbose")
+            command = f"python -m tests.faults {seed}{option} --verbose"
+            error.add_note(f"Seed {seed}. To replay it: {command}")
             raise error from None
 
 
@@ -65,13 +70,14 @@ class Schedule:
         self._rng = rng
         self._invariants = invariants
 
-    async def cause_faults(self):
+    async def cause_faults(self, *more):
         faults = [
             *[self._crash_robot, self._restart_between_steps] * 2,
             *[self._disturb_messages] * 3,
             *[self._freeze, self._cut_off, self._add_intruder] * 2,
             *[self._crash_coordinator, self._crash_broker, self._drop_connection],
             *[self._remove_robot, self._replay_enrolment, self._claim_a_round, self._pause],
+            *more,
         ]
         async with asyncio.TaskGroup() as tasks:
             for _ in range(self._rng.randint(1, EVENTS_MAX)):

@@ -54,7 +54,7 @@ class Display:
             for each in standings:
                 self._results.print(
                     f"Step {each.step:,}: {each.robot} is {each.verdict} (trusted by"
-                    f" {each.trusted_by} so far, distrusted by {each.distrusted_by})",
+                    f" {each.trusted_by}, distrusted by {each.distrusted_by})",
                     style=_STYLES.get(each.verdict),
                     soft_wrap=True,
                 )

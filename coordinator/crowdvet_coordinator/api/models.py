@@ -151,7 +151,7 @@ class Subject(BaseModel):
     interim: Verdict = Field(description="From the robot's own readings alone.")
     votes: Votes = Field(description="The trusted robots whose word on the subject was counted.")
     final: Verdict
-    basis: Literal[Basis, "disputed", "revoked", "unstated"] = Field(
+    basis: Literal[Basis, "disputed", "revoked", "silent", "unstated"] = Field(
         description="What the final verdict rests on."
     )
     opinion: str | None = Field(default=None, description="A node's first-hand opinion, in words.")

@@ -15,6 +15,7 @@ from crowdvet_coordinator.rounds import guarantee
 from crowdvet_coordinator.storage.timeline import FleetVerdict
 from crowdvet_coordinator.verdicts.board import fleet_verdict
 
+_ARRIVALS_S = 10.0
 VERDICT_NAMES: dict[str, models.Verdict] = {
     TRUSTED: "trusted",
     DISTRUSTED: "distrusted",
@@ -181,7 +182,13 @@ def _warnings(fleet: Fleet, online: Sequence[Member]) -> list[str]:
     if not link.is_connected and link.fault:
         warnings.append(f"no connection to the broker at {fleet.broker.url}: {link.fault}")
     legitimate = sum(member.legitimate for member in online)
-    if fleet.has_begun and legitimate < scenario.legitimate:
+    # Without rounds, the fleet begins with its first robot, while the others are still starting.
+    is_filling = fleet.clock.now() - fleet.registry.last_arrival_at < _ARRIVALS_S
+    if (
+        fleet.has_begun
+        and not (fleet.continuous and is_filling)
+        and legitimate < scenario.legitimate
+    ):
         warnings.append(
             f"legitimate robots online: {legitimate}, where {scenario.legitimate} were declared"
         )

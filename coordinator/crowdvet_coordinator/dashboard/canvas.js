@@ -2,7 +2,7 @@
 
 const COLOURS = [
   "card", "ink", "muted", "line", "path", "pad", "blank",
-  "trusted", "trusted-soft", "trusted-mid", "distrusted", "undecided",
+  "trusted", "trusted-soft", "trusted-mid", "distrusted", "disputed", "undecided",
   "on-colour", "chosen",
 ];
 

@@ -2,13 +2,16 @@
 // paint every panel is handed a view of it.
 
 import { readPalette } from "./canvas.js";
-import { get } from "./client/api.js";
+import { get, server } from "./client/api.js";
 import { streamEvents } from "./client/event-stream.js";
 import { findToken } from "./client/token.js";
 import { mapPanel } from "./map/panel.js";
 import { matrixPanel } from "./matrix/panel.js";
 import { withBeliefs } from "./model/beliefs.js";
 import { TrustMatrix } from "./model/trust-matrix.js";
+import { changesPanel } from "./nodes/changes.js";
+import { groupsPanel } from "./nodes/groups.js";
+import { timelinePanel } from "./nodes/timeline.js";
 import { chartPanel } from "./panels/chart.js";
 import { controlsPanel } from "./panels/controls.js";
 import { dropsPanel } from "./panels/drops.js";
@@ -23,6 +26,7 @@ const UNPACED_FRAME_MS = 500;
 
 const state = {
   frame: null,
+  isMonitor: false, // Whether a monitor serves the page. It has no map, controls or truth.
   lastFrameAt: null,
   fault: null, // Why no frames are coming, if none are.
   siteMap: null,
@@ -56,6 +60,9 @@ const panels = [
   chartPanel,
   historyPanel,
   dropsPanel,
+  groupsPanel,
+  timelinePanel,
+  changesPanel,
 ].map((panel) => panel(update, state));
 
 function draw() {
@@ -63,9 +70,11 @@ function draw() {
   const { frame, newestRounds, pinned } = state;
   const summary = newestRounds.rounds.find(({ round }) => round === frame?.board?.round);
   const live = frame?.board ? TrustMatrix.live(frame, summary) : null;
-  const robots = withBeliefs(frame?.robots ?? [], live);
   const status = frame?.status;
   const traits = frame?.protocols[status.protocol];
+  const robots = withBeliefs(frame?.robots ?? [], live, traits);
+  document.body.classList.toggle("endless", Boolean(traits?.endless) || state.isMonitor);
+  document.body.classList.toggle("monitor", state.isMonitor);
   const view = { ...state, status, traits, live, summary, matrix: pinned ?? live, robots };
   for (const render of panels) render(view);
 }
@@ -88,11 +97,15 @@ let arrived = {};
 
 streamEvents({
   async opened() {
+    const isMonitor = "view" in (await get("status"));
+    server.name = isMonitor ? "monitor" : "coordinator";
+    arrived = { isMonitor, siteMap: null, showsTruth: false };
+    if (isMonitor) return;
     const [siteMap, newestRounds] = await Promise.all([
       get("sites"),
       get(`rounds?limit=${PAGE_ROUNDS}`),
     ]);
-    arrived = { siteMap };
+    arrived = { isMonitor, siteMap };
     update({ newestRounds });
   },
   event(name, data) {

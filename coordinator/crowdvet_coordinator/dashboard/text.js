@@ -14,6 +14,24 @@ export function shortList(names, most = 4) {
   return names.slice(0, most).join(", ") + (rest > 0 ? ` and ${number(rest)} more` : "");
 }
 
+/** A long name without its middle, since names often differ only at the end. */
+export function shorten(name, most) {
+  const characters = [...name];
+  if (characters.length <= most) return name;
+  const half = Math.floor((most - 1) / 2);
+  return `${characters.slice(0, half).join("")}…${characters.slice(-half).join("")}`;
+}
+
+/** The time of day, with the date unless that is today. */
+export function timeOf(milliseconds) {
+  const date = new Date(milliseconds);
+  const isToday = date.toDateString() === new Date().toDateString();
+  const day = isToday ? {} : { dateStyle: "medium" };
+  return date.toLocaleString(undefined, { ...day, timeStyle: "medium", hourCycle: "h23" });
+}
+
+export const VERDICTS = ["trusted", "distrusted", "disputed", "undecided"];
+
 export const VERBS = {
   trusted: "trusts",
   distrusted: "distrusts",

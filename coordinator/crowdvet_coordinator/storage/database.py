@@ -75,10 +75,10 @@ CREATE INDEX standings_by_robot ON standings (robot);
 class Database:
     """Owns the connection and the folder's lock. Every SQLite error leaves it as one plain line."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, owner: str = "coordinator") -> None:
         self.path = folder / STATE_FILE
         self._lock = ExitStack()
-        busy = f"another coordinator is using {folder}; choose a --state"
+        busy = f"another {owner} is using {folder}; choose a --state"
         self._lock.enter_context(lock_folder(folder, busy))
         try:
             if not self.path.exists():

@@ -70,6 +70,7 @@ class VerdictBoard:
         # For each subject, the observers that hold each verdict on it.
         self._holders: dict[str, dict[str, set[str]]] = {}
         self._unstored: list[tuple[VerdictChange, Judgement]] = []
+        self._vectors: dict[str, tuple[Sequence[str], str]] = {}
         self._to_review: set[str] = set()
         self._view_before = View(_NOBODY)
         self._recorded: dict[str, FleetVerdict] = {
@@ -155,11 +156,21 @@ class VerdictBoard:
 
     def vector(self, observer: str, subjects: Sequence[str]) -> str:
         """One character for each subject, as in a round's record."""
-        row = self.rows.get(observer, {})
-        return "".join(
-            TRUSTED if subject == observer else _CHARACTERS[row.get(subject, _NO_JUDGEMENT).verdict]
-            for subject in subjects
-        )
+        made_for, vector = self._vectors.get(observer, (None, ""))
+        if made_for != subjects:
+            row = self.rows.get(observer, {})
+            verdicts = (row.get(subject, _NO_JUDGEMENT).verdict for subject in subjects)
+            vector = "".join(
+                TRUSTED if subject == observer else _CHARACTERS[verdict]
+                for subject, verdict in zip(subjects, verdicts, strict=True)
+            )
+            if row:
+                self._vectors[observer] = (subjects, vector)
+        return vector
+
+    def mentions(self, subject: str) -> int:
+        """How many observers have evidence or a verdict on it."""
+        return sum(map(len, self._holders.get(subject, {}).values()))
 
     def _replace(
         self, observer: str, row: Mapping[str, Judgement]
@@ -167,6 +178,7 @@ class VerdictBoard:
         """Returns each subject whose verdict has changed, with the judgement before and after."""
         old, changed = self.rows.pop(observer, {}), []
         self.rows[observer] = row
+        self._vectors.pop(observer, None)
         for subject in {**old, **row}:
             before, after = old.get(subject), row.get(subject)
             if before and after and before.verdict == after.verdict:

@@ -51,7 +51,7 @@ class HeardNode:
 
     @property
     def heartbeat_s(self) -> float:
-        return self.status.heartbeat if self.status else NodeSettings().heartbeat
+        return self.status.heartbeat if self.status else NodeSettings().heartbeat_among(0)
 
 
 class NodeListener:
@@ -91,8 +91,8 @@ class NodeListener:
             unverified.verify()
             # A will is signed on connecting, so only its connection says how old it is.
             if node and (latest := node.status):
-                mark = (message.session, message.connection)
-                node.has_left |= mark == (latest.session, latest.connection)
+                is_current = message.connection >= latest.connection
+                node.has_left |= is_current and message.session == latest.session
             return
         if self._freshness.has_seen(sender.name, message.session, message.sequence):
             raise RefusedError("replayed")

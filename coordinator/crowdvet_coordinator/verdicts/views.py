@@ -19,7 +19,7 @@ _INTERIM: dict[str, models.Verdict] = {
     Opinion.STRONGLY_GOOD.text: "trusted",
     Opinion.STRONGLY_BAD.text: "distrusted",
 }
-_BASES = ("readings", "word", "disputed", "revoked", "undecided")
+_BASES = ("readings", "word", "disputed", "revoked", "silent", "undecided")
 
 
 class Judged(Protocol):

@@ -1,6 +1,9 @@
-// Requests to the coordinator. Paths are relative, so the page also works behind a proxy's prefix.
+// Requests to the server. Paths are relative, so the page also works behind a proxy's prefix.
 
 const WAIT_MS = 15_000;
+
+/** What serves the page, as messages call it. */
+export const server = { name: "coordinator" };
 
 export class ApiError extends Error {
   constructor(message, status = 0) {
@@ -15,7 +18,7 @@ export async function request(path, options) {
   try {
     response = await fetch(path, { cache: "no-store", ...options });
   } catch {
-    throw new ApiError("the coordinator does not answer");
+    throw new ApiError(`the ${server.name} does not answer`);
   }
   if (response.ok) return response;
   const { detail } = await response.json().catch(() => ({}));

@@ -2,9 +2,9 @@
 //
 // It is read with fetch, because EventSource gives up for good on an HTTP error and hides why.
 
-import { ApiError, request } from "./api.js";
+import { ApiError, request, server } from "./api.js";
 
-// The coordinator sends a frame at least every two seconds.
+// The server sends a frame at least every two seconds.
 const STALE_MS = 5_000;
 const GIVE_UP_MS = 12_000;
 const RETRY_MS_MIN = 500;
@@ -19,19 +19,21 @@ export async function streamEvents({ opened, event, lost }) {
   for (;;) {
     await inView();
     const connection = new AbortController();
-    const watchdog = new Watchdog(() => lost("the coordinator has gone quiet"), connection);
+    const watchdog = new Watchdog(() => lost(`the ${server.name} has gone quiet`), connection);
     document.addEventListener("visibilitychange", () => connection.abort(), {
       signal: connection.signal,
     });
     try {
-      const response = await request("dashboard/events", { signal: connection.signal });
+      // On a monitor, the page's own query says whose view to take.
+      const path = `dashboard/events${location.search}`;
+      const response = await request(path, { signal: connection.signal });
       await opened();
       for await (const [name, data] of eventsOf(response.body)) {
         watchdog.reset();
         retryMs = RETRY_MS_MIN;
         event(name, data);
       }
-      lost("the coordinator stopped");
+      lost(`the ${server.name} stopped`);
     } catch (error) {
       const cause = error instanceof ApiError ? error.message : "the connection broke";
       if (!document.hidden) lost(cause);

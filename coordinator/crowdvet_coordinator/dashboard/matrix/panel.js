@@ -55,7 +55,7 @@ export function matrixPanel(update) {
   return ({ matrix, pinned, selection, showsTruth, palette, layer: wantedLayer }) => {
     const layer = matrix?.hasVote ? wantedLayer : "vectors";
     showHeading(matrix, pinned, layer);
-    const team = matrix && `${matrix.robots} ${[...matrix.natures.values()]}`;
+    const team = matrix && JSON.stringify([[...matrix.natures], matrix.groups, matrix.observers]);
     if (isNewGrid(team, size.current, showsTruth, palette)) {
       const ctx = clearedContext(byId("cells"), size.current);
       const canDraw = matrix?.observers.length && size.current.width;
@@ -91,7 +91,7 @@ const clampToGrid = (grid, [row, column]) => [
 const canShowVote = (matrix, pinned) => Boolean(matrix?.traits.has_share_phase) && !pinned;
 
 function showHeading(matrix, pinned, layer) {
-  show(byId("matrix-about"), matrix && `Round ${matrix.round}`);
+  show(byId("matrix-about"), matrix && !matrix.traits.endless && `Round ${matrix.round}`);
   set(byId("matrix-empty"), { hidden: Boolean(matrix) });
   set(byId("unpin"), { hidden: !pinned });
   set(byId("layers"), { hidden: !canShowVote(matrix, pinned) });
@@ -132,6 +132,8 @@ function describeCell(matrix, observer, subject, { layer, showsTruth }) {
 function caption(matrix, layer) {
   if (matrix.cutShort) return `No verdicts: ${matrix.cutShort}.`;
   if (layer === "interim") return "The interim vectors, each from a robot's own readings alone.";
+  if (matrix.groups) return "What each robot says of the others. Any of them may be lying.";
+  if (matrix.traits.endless) return "Each legitimate robot's verdicts now.";
   if (matrix.finished) return "Each legitimate robot's verdicts.";
   if (matrix.traits.stops_by_itself) return "Each legitimate robot's verdicts so far.";
   const source = matrix.hasVote ? "the votes heard" : "its readings";

@@ -6,7 +6,8 @@
 import { isMistake } from "./trust-matrix.js";
 
 /** The frame's robots, each with its `belief`, `tally`, `nature` and whether it is `mistaken`. */
-export function withBeliefs(robots, matrix) {
+export function withBeliefs(robots, matrix, traits) {
+  if (traits?.endless) return withServersVerdicts(robots, matrix);
   const observers = robots.filter((robot) => robot.legitimate).length;
   return robots.map((robot) => {
     const inRound = robot.site !== null && matrix?.places.has(robot.id);
@@ -14,6 +15,19 @@ export function withBeliefs(robots, matrix) {
     const belief = (tally && majority(tally)) ?? majority(inForce(robot, observers)) ?? "undecided";
     const outsideRound = robot.legitimate ? "legitimate" : "malicious";
     const nature = inRound ? matrix.natures.get(robot.id) : outsideRound;
+    return { ...robot, tally, belief, nature, mistaken: isMistake(belief, nature) };
+  });
+}
+
+/** Without rounds the server's own summary is shown, in which no majority outvotes a dissenter. */
+function withServersVerdicts(robots, matrix) {
+  const observers = matrix?.observers.length ?? 0;
+  return robots.map((robot) => {
+    const known = robot.legitimate ? "legitimate" : "malicious";
+    const nature = "legitimate" in robot ? (matrix?.natures.get(robot.id) ?? known) : undefined;
+    const tally = inForce({ legitimate: false, ...robot }, observers);
+    tally.undecided = nature ? Math.max(tally.undecided, 0) : 0;
+    const belief = robot.verdict;
     return { ...robot, tally, belief, nature, mistaken: isMistake(belief, nature) };
   });
 }

@@ -2,6 +2,19 @@
 
 const VERDICTS = { 1: "trusted", 0: "distrusted" };
 
+const NATURES = { 1: "legitimate", 0: "malicious" };
+
+/** Letters, not numbers, which would suggest a ranking. */
+export const groupName = (place) =>
+  `Group ${String.fromCharCode(65 + (place % 26))}${place < 26 ? "" : Math.floor(place / 26) + 1}`;
+
+function titledGroups(groups, robots) {
+  if (groups.length < 2) return [["subject", robots]];
+  const grouped = new Set(groups.flatMap((group) => group.robots));
+  const titled = groups.map((group, place) => [groupName(place), group.robots]);
+  return [...titled, ["others", robots.filter((robot) => !grouped.has(robot))]];
+}
+
 const areOpposed = (one, other) => (one === "1" && other === "0") || (one === "0" && other === "1");
 
 export class TrustMatrix {
@@ -10,7 +23,8 @@ export class TrustMatrix {
   /** The round at hand. `summary` is its record, once it has one. */
   static live(frame, summary) {
     const { status, protocols } = frame;
-    const finished = status.phase === null;
+    const traits = protocols[status.protocol];
+    const finished = status.phase === null && !traits.endless;
     const cutShort = summary?.cut_short ?? null;
     // What a robot leaned to before it fell silent is no verdict.
     const given = ([observer]) => !summary?.missing.includes(observer);
@@ -18,7 +32,8 @@ export class TrustMatrix {
       ...frame.board,
       step: status.step,
       vectors: Object.fromEntries(Object.entries(frame.board.leanings).filter(given)),
-      traits: protocols[status.protocol],
+      traits,
+      groups: frame.groups,
       finished,
       cutShort,
     });
@@ -36,11 +51,13 @@ export class TrustMatrix {
     this.vectors = layers.vectors;
     this.interim = layers.interim;
     this.places = new Map(robots.map((robot, place) => [robot, place]));
-    this.natures = new Map(
-      robots.map((robot, place) => [robot, truth[place] === "1" ? "legitimate" : "malicious"]),
-    );
+    this.natures = new Map(robots.map((robot, place) => [robot, NATURES[truth?.[place]]]));
     for (const robot of disguised) this.natures.set(robot, "disguised");
-    this.observers = this.withNature("legitimate");
+    /** On a monitor, which knows no truth: each group's title and robots. */
+    this.groups = truth === null ? titledGroups(layers.groups, robots) : null;
+    this.observers = this.groups
+      ? this.groups.flatMap(([, names]) => names).filter((k) => Object.hasOwn(this.vectors, k))
+      : this.withNature("legitimate");
     this.hasVote = Object.keys(this.interim).length > 0;
   }
 
@@ -58,11 +75,11 @@ export class TrustMatrix {
     return areOpposed(this.interim[observer]?.[place], this.vectors[observer]?.[place]);
   }
 
-  /** How many of the other legitimate robots hold each verdict on the subject. */
+  /** How many of the other observers hold each verdict on the subject. */
   tally(subject) {
     this.#tallies ??= this.#countColumns();
     const [trusted, distrusted] = this.#tallies.map((counts) => counts[this.places.get(subject)]);
-    const others = this.observers.length - (this.natures.get(subject) === "legitimate");
+    const others = this.observers.length - this.observers.includes(subject);
     return { trusted, distrusted, undecided: others - trusted - distrusted };
   }
 

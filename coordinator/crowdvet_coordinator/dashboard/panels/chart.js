@@ -16,6 +16,7 @@ const OPEN_ENDED_STEPS_MIN = 60;
 export function chartPanel(update) {
   const size = watchSize(byId("chart"), update);
   return ({ frame, status, traits, live }) => {
+    if (traits?.endless) return;
     const points = frame?.board?.progress ?? [];
     const latest = points.at(-1);
     show(byId("chart-about"), live && `Round ${live.round}, by step`);

@@ -60,7 +60,8 @@ export function controlsPanel(update, state) {
     else showMessage("That is not a token.", true);
   };
 
-  return ({ frame, status, fault, token, message, showsTruth }) => {
+  return ({ frame, status, fault, token, message, showsTruth, isMonitor }) => {
+    if (isMonitor) return;
     const isLocked = !token || !status || Boolean(fault);
     set(byId("read-only"), { hidden: Boolean(token) });
     set(byId("clock"), { disabled: isLocked });

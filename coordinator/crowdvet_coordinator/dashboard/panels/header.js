@@ -2,7 +2,7 @@
 
 import { byId, html, set, show, svg } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
-import { count, number } from "../text.js";
+import { VERDICTS, count, number, shortList } from "../text.js";
 
 const PHASES = {
   observe: "taking readings",
@@ -22,7 +22,7 @@ export function headerPanel() {
     const believed = (belief) => robots.filter((robot) => robot.belief === belief).length;
     show(
       byId("figures"),
-      ["trusted", "distrusted", "undecided"].map((belief) =>
+      VERDICTS.filter((belief) => traits.endless || belief !== "disputed").map((belief) =>
         figure(belief, believed(belief), markerIcon({ belief })),
       ),
       traits.has_share_phase && figure("pairs overturned", live?.countOverturned() ?? 0),
@@ -32,11 +32,15 @@ export function headerPanel() {
   };
 }
 
-function headline({ status, live, summary }) {
+function headline({ status, live, summary, traits, isMonitor }) {
   if (status.state === "disconnected") return "Waiting for the broker";
   if (status.state === "calibrating") return "Calibrating the window";
+  if (isMonitor) {
+    return status.view.length ? `The view of ${shortList(status.view, 3)}` : "Every robot's word";
+  }
   const paused = status.state === "paused" ? " (paused)" : "";
   if (!live) return `Waiting for robots${paused}`;
+  if (traits.endless) return `Vetting without rounds${paused}`;
   if (status.phase) return `Round ${live.round}: ${PHASES[status.phase]}${paused}`;
   return `Round ${live.round}: ${outcome(summary)}${paused}`;
 }
@@ -47,16 +51,20 @@ function outcome(summary) {
   return summary.correct ? "every vector is right" : "not every vector is right";
 }
 
-function detail({ status, live }) {
+function detail({ status, live, isMonitor }) {
   const offline = status.offline ? `, ${number(status.offline)} offline` : "";
-  if (!live) return `${count(status.online, "robot")} online${offline}`;
+  if (!live || isMonitor) return `${count(status.online, "robot")} online${offline}`;
   const isTimed = status.last_step !== null && !live.finished;
   return `step ${number(status.step)}${isTimed ? ` of ${number(status.last_step)}` : ""}${offline}`;
 }
 
 /** In a round with no fixed length, progress is the share of pairs that are decided. */
-function shareDone({ status, live, frame }) {
+function shareDone({ status, live, frame, traits }) {
   if (!live) return 0;
+  if (traits.endless) {
+    const open = live.robots.reduce((sum, robot) => sum + live.tally(robot).undecided, 0);
+    return 1 - open / (live.observers.length * (live.robots.length - 1) || 1);
+  }
   if (live.finished && !live.cutShort) return 1;
   if (status.last_step !== null) return Math.min(status.step / status.last_step, 1);
   const { progress } = frame.board;

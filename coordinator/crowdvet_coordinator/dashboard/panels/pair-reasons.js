@@ -4,21 +4,24 @@ import { html, svg } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
 import { describeNature } from "../model/beliefs.js";
 import { isMistake } from "../model/trust-matrix.js";
+import { nodeWhy, ownCount } from "../nodes/node-reasons.js";
 import { count } from "../text.js";
 
 const NOUNS = { trusted: "trust", distrusted: "distrust" };
 
 export function pairReasons({ matrix, accounts, selection, robots, showsTruth }) {
   const { observer, subject } = selection;
-  const verdict = matrix.verdict(observer, subject);
   const evidence = accounts?.get(observer)?.get(subject);
+  const verdict = evidence?.tally ? evidence.final : matrix.verdict(observer, subject);
   const nature = matrix.natures.get(subject);
   const attack = robots.find((robot) => robot.id === subject)?.attack;
   const isSettled = matrix.finished || matrix.traits.stops_by_itself;
   const chip = (robot) => voterChip(robot, subject, matrix, showsTruth);
   return [
     evidence && part("Its own readings", readings(evidence, matrix)),
-    evidence && matrix.traits.uses_reports && part("Who said what", votes(evidence, matrix, chip)),
+    evidence &&
+      matrix.traits.uses_reports &&
+      part("Who said what", votes(evidence, matrix, chip), evidence.tally && ownCount(evidence)),
     part(
       isSettled ? "Verdict" : "Leaning, not yet a verdict",
       html("p", { class: "outcome" }, verdictTag(verdict), evidence && why(evidence, verdict)),
@@ -46,14 +49,15 @@ const part = (title, ...content) =>
 export const verdictTag = (verdict) =>
   html("span", { class: "verdict" }, markerIcon({ belief: verdict }), verdict);
 
-function readings({ readings: taken, mean, interim }, matrix) {
+function readings({ readings: taken, mean, interim, opinion }, matrix) {
   const isTooFew =
     !matrix.traits.stops_by_itself && interim === "distrusted" && (mean === null || mean >= 0.5);
   let conclusion = `Alone, that points to ${NOUNS[interim]}.`;
   if (interim === "undecided") conclusion = taken ? "Alone, that does not settle it." : "";
   else if (isTooFew) conclusion = "Too few, which means distrust.";
   else if (mean === 0.5) conclusion = "A tie counts as trust.";
-  if (!taken) return html("p", {}, `No readings. ${conclusion}`);
+  if (opinion && opinion !== "none") conclusion = `Its own opinion is ${opinion}.`;
+  if (!taken || mean === null) return html("p", {}, `No readings. ${conclusion}`);
   const said = `${count(taken, "reading")}, mean ${mean.toFixed(2)}. ${conclusion}`;
   return [html("p", {}, said), gauge(mean)];
 }
@@ -91,7 +95,7 @@ function votes({ votes: { trust, distrust } }, matrix, chip) {
 function voterChip(voter, subject, matrix, showsTruth) {
   const nature = matrix.natures.get(voter);
   const showsNature = showsTruth && nature !== "legitimate";
-  const isPair = nature === "legitimate" && voter !== subject;
+  const isPair = matrix.observers.includes(voter) && voter !== subject;
   const leadsTo = isPair ? { "data-observer": voter, "data-subject": subject } : {};
   return html(
     "button",
@@ -101,7 +105,9 @@ function voterChip(voter, subject, matrix, showsTruth) {
   );
 }
 
-function why({ basis, interim, votes: { trust, distrust } }, verdict) {
+function why(evidence, verdict) {
+  if (evidence.tally) return nodeWhy(evidence);
+  const { basis, interim, votes: { trust, distrust } } = evidence;
   if (verdict === "undecided") return "It does not have the evidence to decide.";
   if (basis === "word") return "It takes the word of robots that it trusts.";
   if (basis === "too_few_readings") return "A robot must gain nothing by hiding.";

@@ -40,7 +40,7 @@ export function reasonsPanel(update, state) {
     const query = `${frame.run} ${pinned?.round} ${subject} ${observers}`;
     const paused = status.state === "paused";
     if (!observers.length || !areKept) poller.reset();
-    else if (!view.fault) poller.poll(query, matrix, observers, { paused });
+    else if (!view.fault) poller.poll(query, matrix, observers, { paused, subject });
 
     // The verdicts are those of the moment of asking, so that they agree with their reasons.
     const { answer } = poller;
@@ -61,6 +61,8 @@ function source(matrix, answer, areKept) {
   if (!areKept) return "Readings and votes are kept for the last finished round only.";
   if (!answer) return "Asking…";
   if (answer.fault) return `No reasons, because ${answer.fault}.`;
+  if (matrix.groups) return "In each robot's own words, as of its last change of verdict or later.";
+  if (matrix.traits.endless) return "In each robot's own words, from the last few seconds.";
   const { finished, round, step } = answer.matrix;
   const when = finished ? `the end of round ${round}` : `step ${step} of round ${round}`;
   const silent = [...answer.accounts].filter(([, account]) => !account).map(([robot]) => robot);

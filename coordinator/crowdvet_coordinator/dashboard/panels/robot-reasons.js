@@ -3,6 +3,7 @@
 import { cells, html, table } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
 import { describeNature } from "../model/beliefs.js";
+import { nodeDetails } from "../nodes/node-reasons.js";
 import { ATTACKS } from "../text.js";
 import { verdictTag } from "./pair-reasons.js";
 import { tallyBar } from "./roster.js";
@@ -19,16 +20,17 @@ export function observersShown(matrix, { subject, page = 0 }) {
 }
 
 export function robotReasons(view, observers) {
-  const { matrix, accounts, robots, siteMap, selection, showsTruth } = view;
+  const { matrix, accounts, robots, selection } = view;
   const { subject } = selection;
   const robot = robots.find(({ id }) => id === subject);
+  const when = matrix?.traits.endless ? "" : ` in round ${matrix?.round}`;
   return [
-    robot ? robotSummary(robot, siteMap, showsTruth) : html("p", {}, "It is not in the fleet now."),
+    robot ? robotSummary(robot, view) : html("p", {}, "It is not in the fleet now."),
     observers.length > 0 &&
       html(
         "section",
         {},
-        html("h3", {}, `What the others say in round ${matrix.round}`),
+        html("h3", {}, `What the others say${when}`),
         tallyBar(matrix.tally(subject)),
         table(
           ["Robot", "Readings", "Mean", "Votes", "Says"],
@@ -39,10 +41,11 @@ export function robotReasons(view, observers) {
   ];
 }
 
-function robotSummary(robot, siteMap, showsTruth) {
+function robotSummary(robot, { siteMap, showsTruth, isMonitor, status }) {
   const { trusted_by: trust, distrusted_by: distrust, nature, attack } = robot;
-  const site = siteMap.sites[robot.site];
-  const where = site ? ["At site ", html("bdi", {}, site.name)] : "Joins the next round";
+  const site = isMonitor ? robot.site : siteMap.sites[robot.site]?.name;
+  const nowhere = robot.tally ? "Online" : "Joins the next round";
+  const where = site ? ["At site ", html("bdi", {}, site)] : nowhere;
   const itself = robot.legitimate ? " with itself" : "";
   const inForce = `trusted by ${trust}${itself}, distrusted by ${distrust}`;
   const attackDescription = Object.hasOwn(ATTACKS, attack) && ` ${ATTACKS[attack]}.`;
@@ -51,6 +54,7 @@ function robotSummary(robot, siteMap, showsTruth) {
     {},
     html("p", { class: "outcome" }, verdictTag(robot.belief), robot.online ? where : "Offline"),
     html("p", {}, `Verdicts in force: ${trust + distrust ? inForce : "none as yet"}.`),
+    isMonitor && nodeDetails(robot, status),
     showsTruth &&
       html(
         "p",

@@ -4,6 +4,7 @@ import { ARROWS, clamp } from "../canvas.js";
 import { byId, emptyNote, html, onButton, show, svg } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
 import { describeRobot } from "../model/beliefs.js";
+import { flagsOf } from "../nodes/node-reasons.js";
 
 const ROWS_MAX = 32;
 
@@ -27,7 +28,7 @@ export function rosterPanel(update) {
     buttons[clamp(place, 0, buttons.length - 1)].focus();
   };
 
-  return ({ robots, showsTruth, selection }) => {
+  return ({ robots, showsTruth, selection, isMonitor }) => {
     if (selection) return;
     const isDense = robots.length > ROWS_MAX;
     list.classList.toggle("dense", isDense);
@@ -37,7 +38,10 @@ export function rosterPanel(update) {
     const before = entries;
     entries = new Map();
     const buttons = robots.map((robot) => {
-      const label = describeRobot(robot, showsTruth);
+      const flags = isMonitor && flagsOf(robot);
+      const label = flags
+        ? `${robot.id}: ${[robot.belief, ...flags].join(", ")}`
+        : describeRobot(robot, showsTruth);
       const content = JSON.stringify([label, robot.id === tabStop, isDense || robot.tally]);
       entries.set(robot.id, content);
       if (before.get(robot.id) === content) return shown.get(robot.id);
@@ -53,14 +57,16 @@ export function rosterPanel(update) {
         },
         markerIcon(robot, showsTruth),
         html("b", {}, robot.id),
-        !isDense && details(robot, showsTruth),
+        !isDense && details(robot, showsTruth, flags),
       );
     });
-    show(list, buttons.length ? buttons : emptyNote("Robots appear here as they enrol."));
+    const none = `Robots appear here as they ${isMonitor ? "are heard" : "enrol"}.`;
+    show(list, buttons.length ? buttons : emptyNote(none));
   };
 }
 
-function details(robot, showsTruth) {
+function details(robot, showsTruth, flags) {
+  if (flags) return [html("span", { class: "word" }, flags.join(", ")), tallyBar(robot.tally)];
   const word = robot.online ? (showsTruth && robot.attack) || robot.belief : "offline";
   const waits = html("span", { class: "muted" }, robot.online && "joins the next round");
   return [html("span", { class: "word" }, word), robot.tally ? tallyBar(robot.tally) : waits];
