@@ -1,4 +1,4 @@
-"""The compiled simulator against a plain NumPy loop over steps, and its memory at 2,000 robots.
+"""The compiled simulator against a NumPy loop that counts meetings, and its memory at 2,000 robots.
 
     python benchmarks/simulator.py [--seconds 3]
 
@@ -7,7 +7,12 @@ are trials for each second of CPU time. The success rates show that the two do t
 """
 
 import argparse
+import math
+import os
 import time
+
+# The idle threads of a BLAS library spin, and their time would be charged to the baseline.
+os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
 
 import numpy as np
 from child_cost import CROWDVET, child_cost
@@ -17,34 +22,34 @@ from crowdvet.scenario import load_scenario
 from crowdvet.simulator.kernels.runner import Batch
 from crowdvet.world.experiment import load_experiment
 
-WINDOWS = {32: 60, 128: 40}  # Short enough that some rounds fail.
+WINDOWS = {12: 100, 32: 60, 128: 40, 512: 40}  # Short enough that some rounds fail.
 EPSILON = 0.25
 TURNS = 6
 
 
-def numpy_round(neighbours, robots, window, rng):
-    """One trial, with each step vectorised over all robots and pairs."""
-    degrees = np.array([len(others) for others in neighbours])
-    exits = np.array([np.resize(others, degrees.max()) for others in neighbours])
+def move_table(neighbours):
+    """For each site, equally likely next sites. Half of them are the site itself."""
+    half = math.lcm(*map(len, neighbours))
+    rows = [[site] * half + [*np.resize(others, half)] for site, others in enumerate(neighbours)]
+    return np.array(rows, np.uint8)
+
+
+def numpy_round(moves, robots, window, rng):
+    """One trial: walk, count each pair's meetings, and draw one binomial for the pair."""
     legitimate = robots // 2
     truth = np.arange(robots) < legitimate
-    chance_of_one = np.where(truth, 0.5 + EPSILON, 0.5 - EPSILON)
-    sites = rng.integers(len(neighbours), size=robots)
-    beta = np.zeros((legitimate, robots))
-    read, heard = np.zeros((2, legitimate, robots), bool)
-    for step in range(2 * window):
-        onward = exits[sites, (rng.random(robots) * degrees[sites]).astype(int)]
-        sites = np.where(rng.random(robots) < 0.5, sites, onward)
-        together = sites[:legitimate, None] == sites
-        if step < window:
-            beta += together * ((rng.random(beta.shape) < chance_of_one) - 0.5)
-            read |= together
-        else:
-            heard |= together
-    interim = read & (beta >= 0)
+    paths = np.empty((2 * window, robots), np.uint8)
+    sites = rng.integers(len(moves), size=robots)
+    for step, choices in enumerate(rng.integers(moves.shape[1], size=paths.shape)):
+        paths[step] = sites = moves[sites, choices]
+    together = paths[:, :legitimate, None] == paths[:, None, :]
+    met = together[:window].sum(axis=0, dtype=np.min_scalar_type(window))
+    heard = together[window:].any(axis=0)
+    ones = rng.binomial(met, np.where(truth, 0.5 + EPSILON, 0.5 - EPSILON))
+    interim = (met > 0) & (2 * ones >= met)
     np.fill_diagonal(interim, True)
     reports = np.vstack([interim, np.tile(~truth, (robots - legitimate, 1))])
-    voters = (interim & heard).astype(float)
+    voters = (interim & heard).astype(np.float32)
     final = 2 * voters @ reports >= voters.sum(axis=1, keepdims=True)
     np.fill_diagonal(final, True)
     return (final == truth).all()
@@ -56,9 +61,9 @@ def compare(robots, window, seconds):
     )
     batch = Batch(experiment, Rules(window=window), experiment.roster(1), seed=1)
     batch.warm_up()
-    rng = np.random.default_rng(1)
+    moves, rng = move_table(experiment.site_map.neighbours), np.random.default_rng(1)
     players = {
-        "NumPy": lambda done: [numpy_round(experiment.site_map.neighbours, robots, window, rng)],
+        "NumPy": lambda done: [numpy_round(moves, robots, window, rng)],
         "compiled": lambda done: list(~batch.play(range(done, done + 200)).failed),
     }
     results, spent = {name: [] for name in players}, dict.fromkeys(players, 0.0)

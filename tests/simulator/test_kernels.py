@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 
 from crowdvet.planning.windows import rules_for
 from crowdvet.scenario import load_scenario
+from crowdvet.simulator.kernels.pair_counts import COUNT_MAX
 from crowdvet.simulator.kernels.runner import Batch
 from crowdvet.simulator.outcomes import outcome_of
 from crowdvet.simulator.stepwise import play_round
 from crowdvet.world.attacks import BEHAVIOURAL_ATTACKS
 from crowdvet.world.experiment import Experiment, load_experiment
-from crowdvet.world.sensors import load_sensor
+from crowdvet.world.sensors import Sensor, load_sensor
 
 PROTOCOLS = ["individual", "dcv", "sequential"]
 SENSORS = {
@@ -25,6 +26,14 @@ SENSORS = {
         ("beta", 0.2),
     ]
 }
+
+
+class Lopsided(Sensor):
+    def read(self, legitimate, draw):
+        return float(draw < 0.9 if legitimate else draw > 0.6)
+
+
+SENSORS["lopsided", 0.1] = Lopsided(0.1)
 
 
 def hold_to_the_state_machines(rounds, sensor=("bernoulli", 0.25), **options):
@@ -99,6 +108,37 @@ def test_a_team_wider_than_one_word_gives_the_same_vectors(protocol):
         max_steps=70,
         delay=1,
         seed=3,
+    )
+
+
+@pytest.mark.parametrize("site_map", ["line:1", "star:6"])
+def test_a_crowd_with_more_pairs_than_one_list_holds_gives_the_same_vectors(site_map):
+    played = hold_to_the_state_machines(
+        range(1, 3),
+        sensor=("bernoulli", 0.1),
+        map=site_map,
+        legitimate=40,
+        malicious=30,
+        attack="liar,two-faced,framer,mute,insider",
+        window=4,
+        min_readings=2,
+        seed=3,
+    )
+    assert len(set(played[-1].vectors.values())) > 5
+
+
+@pytest.mark.parametrize("window", [COUNT_MAX, COUNT_MAX + 1])
+def test_robots_that_meet_in_every_step_of_a_long_window_are_counted_in_full(window):
+    options = {"map": "line:1", "legitimate": 2, "malicious": 1, "min_readings": window}
+    (played,) = hold_to_the_state_machines(
+        range(1, 2), ("bernoulli", 0.5), protocol="individual", window=window, **options
+    )
+    assert played.correct
+
+
+def test_a_yes_or_no_sensor_that_errs_more_on_one_side_gives_the_same_vectors():
+    hold_to_the_state_machines(
+        range(1, 4), ("lopsided", 0.1), protocol="individual", map="line:2", window=6, seed=1
     )
 
 

@@ -1,7 +1,8 @@
 """How kernels are compiled, and kept on disk between runs.
 
-This is the only module that imports numba. The private parts that it uses are the option `_nrt`,
-`FunctionCache` and its `_cache_file`, `serialize.dumps`, and a dispatcher's `_cache`.
+This is the only module that imports numba, or llvmlite, which comes with it. The private parts that
+it uses are the option `_nrt`, `FunctionCache` and its `_cache_file`, `serialize.dumps`, and a
+dispatcher's `_cache`.
 """
 
 import hashlib
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 from numba.extending import intrinsic
@@ -30,7 +32,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _SHARED_SOURCES = (
     *(f"simulator/kernels/{name}.py" for name in ("inputs", "compiler", "rng", "motion")),
-    *(f"simulator/kernels/{name}.py" for name in ("scoring", "windowed")),
+    *(f"simulator/kernels/{name}.py" for name in ("pair_counts", "scoring", "windowed")),
     *(f"world/{name}.py" for name in ("attacks", "rng", "steering")),
 )
 
@@ -107,6 +109,14 @@ def inlined(function: Function) -> Function:
     return cast(Function, compile_inline(function))
 
 
+def expanded(function: Function) -> Function:
+    """The same, for a function that mostly calls others. It is compiled only within its caller.
+
+    An `inlined` function is optimised on its own first, with all that it calls. That is slow.
+    """
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def _lowest_bit(typing_context: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(numba.boolean, True))
@@ -126,3 +136,32 @@ def _count_bits(typing_context: Any, bits: Any) -> Any:
 
 
 count_bits: Callable[[Any], int] = intrinsic(_count_bits)
+
+BLOCK = 24
+
+
+def _copy_block(
+    typing_context: Any, source: Any, start: Any, target: Any, at: Any, addend: Any
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block = ir.VectorType(ir.IntType(32), BLOCK)
+
+        def address(array: Any, index: Any) -> Any:
+            data = context.make_array(words)(context, builder, array).data
+            return builder.bitcast(builder.gep(data, [index]), block.as_pointer())
+
+        first = builder.insert_element(block(None), arguments[4], ir.IntType(32)(0))
+        addends = builder.shuffle_vector(first, first, block(None))
+        values = builder.load(address(*arguments[0:2]), align=4)
+        builder.store(builder.add(values, addends), address(*arguments[2:4]), align=4)
+        return context.get_dummy_value()
+
+    words = numba.uint32[::1]
+    return numba.void(words, numba.int64, words, numba.int64, numba.uint32), generate
+
+
+copy_block: Callable[[Any, int, Any, int, Any], None] = intrinsic(_copy_block)
+"""`target[at : at + BLOCK] = source[start : start + BLOCK] + addend`, for 32-bit words.
+
+It has no branch, where a loop over a short list would mispredict its end. Both need the room.
+"""

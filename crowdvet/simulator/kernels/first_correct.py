@@ -11,7 +11,14 @@ from crowdvet.simulator.kernels.compiler import inlined, kernel
 from crowdvet.simulator.kernels.inputs import Array, Inputs, Positions, build_inputs, new_positions
 from crowdvet.simulator.kernels.motion import advance, place
 from crowdvet.simulator.kernels.rng import round_key
-from crowdvet.simulator.kernels.windowed import Beliefs, forget, new_beliefs, observe, play_one
+from crowdvet.simulator.kernels.windowed import (
+    Beliefs,
+    forget,
+    new_beliefs,
+    note_steady_claims,
+    observe,
+    play_one,
+)
 from crowdvet.world.experiment import Experiment
 
 WINDOW_MAX = 1_000_000
@@ -47,6 +54,7 @@ def _shortest_windows(
         if _right_alone(inputs, beliefs):
             windows[0] = step
             break
+    note_steady_claims(inputs, beliefs)
     # A longer window can undo a right vote, so each is played, from the shortest up.
     for window in range(1, WINDOW_MAX + 1 if windows[0] else 0):
         play_one(inputs, positions, beliefs, key, window, 2 * window)

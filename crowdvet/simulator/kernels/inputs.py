@@ -13,7 +13,7 @@ from crowdvet.protocol.rules import Rules
 from crowdvet.sites.site_map import SiteMap
 from crowdvet.world.attacks import schedule_of, shy_quota
 from crowdvet.world.experiment import Experiment
-from crowdvet.world.rng import LEVEL_BITS, LEVELS
+from crowdvet.world.rng import GOLDEN, LEVEL_BITS, LEVELS, MASK
 from crowdvet.world.roster import Member, bodies_of
 from crowdvet.world.sensors import RecordedEncounters, Sensor, reading_levels, recorded_encounters
 from crowdvet.world.steering import EVEN_CHANCE
@@ -62,6 +62,7 @@ class Inputs(NamedTuple):
     schedules: Array
     """The `Schedule` of each robot whose looks change within a run; otherwise zeros."""
     bodies: Array
+    """For each robot, `rng.spread` of the number whose walk it follows."""
     report_modes: Array
     move_modes: Array
     value_of_level: Array
@@ -91,6 +92,8 @@ class Positions(NamedTuple):
     """The last few steps, each in row `step & (rows - 1)`: a late report needs them."""
     crowds: Array
     """For the same steps, the set of robots at each site."""
+    draws: Array
+    """For each robot, the draw of the move at hand."""
     meeting_levels: Array
     """By observer and subject, the level that began their meeting. Only with encounters."""
     read_by: Array
@@ -133,7 +136,7 @@ def build_inputs(
         truth=truth,
         looks=np.array([member.legitimate or member.disguised for member in roster], np.uint8),
         schedules=np.array([schedule or (0, 0, 0) for schedule in schedules], np.int64),
-        bodies=np.array(bodies_of(roster), np.uint32),
+        bodies=np.array([(body + 1) * GOLDEN & MASK for body in bodies_of(roster)], np.uint64),
         report_modes=report_modes,
         move_modes=move_modes,
         value_of_level=value_of_level,
@@ -163,6 +166,7 @@ def new_positions(inputs: Inputs) -> Positions:
     return Positions(
         sites=np.zeros((steps_kept, robots), np.uint32),
         crowds=np.zeros((steps_kept, sites, words_for(robots)), np.uint64),
+        draws=np.zeros(robots, np.uint64),
         meeting_levels=np.zeros((robots * inputs.has_encounters, robots), np.uint16),
         read_by=np.zeros((len(inputs.steering), robots), np.int32),
         sought=np.zeros(sets, np.uint64),

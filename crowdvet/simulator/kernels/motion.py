@@ -2,9 +2,18 @@
 
 from numpy import uint64
 
-from crowdvet.simulator.kernels.compiler import count_bits, inlined, lowest_bit
+from crowdvet.simulator.kernels.compiler import count_bits, expanded, inlined, lowest_bit
 from crowdvet.simulator.kernels.inputs import HIDES, SHIES, STALKS, Array, Inputs, Positions
-from crowdvet.simulator.kernels.rng import ONE, WALK, Word, below, fold, int64, step_key
+from crowdvet.simulator.kernels.rng import (
+    ONE,
+    WALK,
+    Word,
+    below,
+    first_mix,
+    int64,
+    second_mix,
+    step_key,
+)
 from crowdvet.world.attacks import SHY_WORTH_AT, SHY_WORTH_BELOW, SHY_WORTH_PAST
 
 _UNKNOWN = -1
@@ -17,7 +26,9 @@ def place(inputs: Inputs, positions: Positions, key: Word) -> None:
     for robot in range(len(inputs.truth)):
         for word in range(positions.crowds.shape[2]):
             positions.crowds[0, positions.sites[0, robot], word] = 0
-        positions.sites[0, robot] = below(fold(start, uint64(inputs.bodies[robot])), sites)
+        positions.sites[0, robot] = below(
+            second_mix(first_mix(start + inputs.bodies[robot])), sites
+        )
     gather(positions, int64(0))
     for mover in range(len(inputs.steering)):
         move_mode = inputs.move_modes[inputs.steering[mover]]
@@ -36,32 +47,52 @@ def place(inputs: Inputs, positions: Positions, key: Word) -> None:
 def walk(inputs: Inputs, positions: Positions, key: Word, step: int) -> None:
     """Move every robot at random from its site in the step before."""
     ring = len(positions.sites) - 1
-    before, now, moves = uint64((step - 1) & ring), uint64(step & ring), step_key(key, WALK, step)
-    for robot in range(len(inputs.truth)):
-        positions.crowds[now, positions.sites[now, robot], robot >> 6] = 0
-        site = positions.sites[before, robot]
-        first = int64(inputs.first_exit[site])
-        others = int64(inputs.first_exit[site + ONE]) - first - 1
-        bits = fold(moves, uint64(inputs.bodies[robot]))
-        # Arithmetic, because a branch on a coin toss is mispredicted half the time.
-        exit_taken = others + (int64(bits) & 1) * (below(bits, others) - others)
-        positions.sites[now, robot] = inputs.exits[uint64(first + exit_taken)]
+    before, now = positions.sites[(step - 1) & ring], positions.sites[step & ring]
+    crowds, draws, moves = positions.crowds[step & ring], positions.draws, step_key(key, WALK, step)
+    if crowds.size <= len(now):
+        for word in range(crowds.shape[1]):
+            for at in range(len(crowds)):
+                crowds[at, word] = 0
+    else:
+        for robot in range(len(now)):
+            crowds[now[robot], robot >> 6] = 0
+    for robot in range(len(now)):
+        draws[robot] = first_mix(moves + inputs.bodies[robot])
+    for robot in range(len(now)):
+        bits = second_mix(draws[robot])
+        # How far along its site's exits, in 32 binary places. The last exit is to stay.
+        draws[robot] = bits >> uint64(32) if bits & ONE else ONE << uint64(32)
+    for robot in range(len(now)):
+        site = before[robot]
+        first = uint64(inputs.first_exit[site])
+        others = inputs.first_exit[site + ONE] - first - ONE
+        now[robot] = inputs.exits[first + (draws[robot] * others >> uint64(32))]
 
 
 @inlined
 def gather(positions: Positions, step: int) -> None:
     """Note who is at each site, once all have moved."""
-    now = uint64(step & (len(positions.sites) - 1))
-    for robot in range(positions.sites.shape[1]):
-        positions.crowds[now, positions.sites[now, robot], robot >> 6] |= ONE << uint64(robot & 63)
+    now = step & (len(positions.sites) - 1)
+    sites, crowds = positions.sites[now], positions.crowds[now]
+    for word in range(crowds.shape[1]):
+        bit = ONE
+        for robot in range(64 * word, min(64 * word + 64, len(sites))):
+            crowds[sites[uint64(robot)], word] |= bit
+            bit += bit
 
 
-@inlined
+@expanded
 def advance(inputs: Inputs, positions: Positions, key: Word, step: int) -> None:
+    move_all(inputs, positions, key, step)
+    gather(positions, step)
+
+
+@expanded
+def move_all(inputs: Inputs, positions: Positions, key: Word, step: int) -> None:
+    """Without `gather`, which robots that steer need before the next step."""
     walk(inputs, positions, key, step)
     if len(inputs.steering):
         _steer(inputs, positions, step)
-    gather(positions, step)
 
 
 @inlined

@@ -29,8 +29,23 @@ _FIRST_MIXER, _SECOND_MIXER = uint64(0xBF58476D1CE4E5B9), uint64(0x94D049BB13311
 
 @inlined
 def fold(key: Word, value: Word) -> Word:
-    bits = key + (value + ONE) * _GOLDEN
-    bits = (bits ^ (bits >> uint64(30))) * _FIRST_MIXER
+    return second_mix(first_mix(key + spread(value)))
+
+
+# The stages of `fold`. A vectorised loop for each is faster than one loop for all three, whose
+# chain of multiplications is too long for a processor to overlap.
+@inlined
+def spread(value: Word) -> Word:
+    return (value + ONE) * _GOLDEN
+
+
+@inlined
+def first_mix(bits: Word) -> Word:
+    return (bits ^ (bits >> uint64(30))) * _FIRST_MIXER
+
+
+@inlined
+def second_mix(bits: Word) -> Word:
     bits = (bits ^ (bits >> uint64(27))) * _SECOND_MIXER
     return bits ^ (bits >> uint64(31))
 

@@ -6,9 +6,23 @@ import numpy as np
 from numpy import uint64
 
 from crowdvet.protocol.rules import Rules
-from crowdvet.simulator.kernels.compiler import inlined, kernel, lowest_bit
-from crowdvet.simulator.kernels.inputs import SILENT, Array, Inputs, Positions, words_for
-from crowdvet.simulator.kernels.motion import advance, place
+from crowdvet.simulator.kernels.compiler import count_bits, expanded, inlined, kernel, lowest_bit
+from crowdvet.simulator.kernels.inputs import (
+    ALTERNATES,
+    SILENT,
+    TOSSES,
+    Array,
+    Inputs,
+    Positions,
+    words_for,
+)
+from crowdvet.simulator.kernels.motion import gather, move_all, place
+from crowdvet.simulator.kernels.pair_counts import (
+    PairCounts,
+    count_step,
+    judge_counts,
+    new_pair_counts,
+)
 from crowdvet.simulator.kernels.rng import (
     ONE,
     READING,
@@ -24,32 +38,56 @@ from crowdvet.simulator.kernels.scoring import score
 
 
 class Beliefs(NamedTuple):
-    """What the legitimate robots know: a row for each, and a column for each subject."""
+    """What the legitimate robots know: a row for each, and a column for each subject.
+
+    A set of robots has a bit for each, in words of 64.
+    """
 
     verdicts: Array
     interim: Array
     beta: Array
     readings: Array
+    tally: PairCounts
+    """Stands in for the last two where it applies."""
+    voters: Array
+    """By word and row, the set of trusted robots that report."""
     awaited: Array
-    """The set of trusted robots that have not been heard yet."""
+    """Those of them that have not been heard yet."""
+    speakers: Array
+    """The set of robots that report at all."""
+    steady: Array
+    """The set of robots that report the same in every step."""
     ballot_step: Array
-    """The step in which the vector that counts was sent, or 0."""
-    row_of: Array
+    """For any other voter, the step in which the vector that counts was sent."""
+    trusted_by: Array
+    """By word and subject, the set of steady robots whose report trusts the subject."""
     votes: Array
 
 
 def new_beliefs(inputs: Inputs, rules: Rules) -> Beliefs:
     rows, robots = shape = len(inputs.legitimate), len(inputs.truth)
+    words, tally = words_for(robots), new_pair_counts(inputs)
+    sums = (0 if tally.bar else rows, robots)
     return Beliefs(
         verdicts=np.zeros(shape, np.uint8),
         interim=np.zeros(shape, np.uint8),
-        beta=np.zeros(shape),
-        readings=np.zeros(shape, np.int32),
-        awaited=np.zeros((rows, words_for(robots)), np.uint64),
+        beta=np.zeros(sums),
+        readings=np.zeros(sums, np.int32),
+        tally=tally,
+        voters=np.zeros((words, rows), np.uint64),
+        awaited=np.zeros((words, rows), np.uint64),
+        speakers=_set_of(inputs.report_modes != SILENT),
+        steady=~_set_of(np.isin(inputs.report_modes, (ALTERNATES, TOSSES))),
         ballot_step=np.zeros(shape, np.int32),
-        row_of=(np.cumsum(inputs.truth) - inputs.truth).astype(np.uint32),
-        votes=np.zeros(robots, np.int16),
+        trusted_by=np.zeros((words, robots), np.uint64),
+        votes=np.zeros(robots, np.int64),
     )
+
+
+def _set_of(is_member: Array) -> Array:
+    bits = np.zeros(64 * words_for(len(is_member)), bool)
+    bits[: len(is_member)] = is_member
+    return np.packbits(bits, bitorder="little").view("<u8").astype(np.uint64)
 
 
 @kernel
@@ -57,6 +95,7 @@ def play(
     inputs: Inputs, positions: Positions, beliefs: Beliefs, first_round: int, results: Array
 ) -> None:
     """Play a round for each row of `results`. The last one's verdicts stay in `beliefs`."""
+    note_steady_claims(inputs, beliefs)
     for trial in range(len(results)):
         key = round_key(inputs.seed, first_round + trial)
         play_one(inputs, positions, beliefs, key, inputs.last_reading_step, inputs.last_step)
@@ -66,20 +105,35 @@ def play(
 
 
 @inlined
+def note_steady_claims(inputs: Inputs, beliefs: Beliefs) -> None:
+    """They are the same in every round, so call this once before `play_one`."""
+    for sender in range(len(inputs.truth)):
+        word, bit = sender >> 6, uint64(sender & 63)
+        if not inputs.truth[sender] and beliefs.steady[word] >> bit & ONE:
+            for subject in range(len(inputs.truth)):
+                trusts = uint64(claim(inputs, ONE, sender, int64(0), subject))
+                beliefs.trusted_by[word, subject] |= trusts << bit
+
+
+@expanded
 def play_one(
     inputs: Inputs, positions: Positions, beliefs: Beliefs, key: Word, window: int, last_step: int
 ) -> None:
     place(inputs, positions, key)
     forget(beliefs)
-    awaited = 0
+    awaited = uint64(0)
     for step in range(1, last_step + 1):
         if inputs.cancelled[0]:
             return
-        advance(inputs, positions, key, step)
-        if step <= window:
-            observe(inputs, positions, beliefs, key, step)
+        move_all(inputs, positions, key, step)
+        if step > window or not beliefs.tally.bar or len(inputs.steering):
+            gather(positions, step)
+        if step > window:
+            awaited = _listen(inputs, positions, beliefs, key, step, window)
+        elif beliefs.tally.bar:
+            count_step(inputs, positions, beliefs.tally, key, step)
         else:
-            awaited -= _listen(inputs, positions, beliefs, key, step, window)
+            observe(inputs, positions, beliefs, key, step)
         if step == window:
             awaited = _judge_alone(inputs, beliefs)
         if step >= window and not awaited:
@@ -94,7 +148,6 @@ def forget(beliefs: Beliefs) -> None:
         for subject in range(beliefs.beta.shape[1]):
             beliefs.beta[row, subject] = 0.0
             beliefs.readings[row, subject] = 0
-            beliefs.ballot_step[row, subject] = 0
 
 
 @inlined
@@ -116,50 +169,59 @@ def observe(inputs: Inputs, positions: Positions, beliefs: Beliefs, key: Word, s
 
 
 @inlined
-def _judge_alone(inputs: Inputs, beliefs: Beliefs) -> int:
-    """Form the interim vectors. Returns how many ballots the robots now wait for."""
-    awaited = 0
+def _judge_alone(inputs: Inputs, beliefs: Beliefs) -> Word:
+    """Form the interim vectors. Returns 0 if no robot has a ballot to wait for."""
+    robots, awaited = len(inputs.truth), uint64(0)
+    if beliefs.tally.bar:
+        judge_counts(inputs, beliefs.tally, beliefs.interim)
+    for row in range(len(beliefs.beta)):
+        for subject in range(robots):
+            enough = beliefs.readings[row, subject] >= inputs.min_readings
+            beliefs.interim[row, subject] = enough & (beliefs.beta[row, subject] >= 0)
     for row in range(len(inputs.legitimate)):
-        for word in range(beliefs.awaited.shape[1]):
+        me = inputs.legitimate[row]
+        for word in range(len(beliefs.speakers)):
             voters = uint64(0)
-            for subject in range(word * 64, min(word * 64 + 64, len(inputs.truth))):
-                at = uint64(subject)
-                enough = beliefs.readings[row, at] >= inputs.min_readings
-                trusted = enough & (beliefs.beta[row, at] >= 0)
-                beliefs.interim[row, at] = trusted
-                will_vote = trusted & (inputs.report_modes[at] != SILENT)
-                voters |= uint64(will_vote) << uint64(subject & 63)
-                awaited += will_vote
-            beliefs.awaited[row, word] = voters
-        beliefs.interim[row, inputs.legitimate[row]] = 1
+            for bit in range(min(64, robots - 64 * word)):
+                voters |= uint64(beliefs.interim[row, uint64(64 * word + bit)]) << uint64(bit)
+            voters &= beliefs.speakers[word]
+            beliefs.voters[word, row] = beliefs.awaited[word, row] = voters
+            awaited |= voters
+        beliefs.interim[row, me] = 1
+        sets, own_bit = beliefs.trusted_by[me >> 6], uint64(me & 63)
+        for subject in range(robots):
+            trusts = uint64(beliefs.interim[row, subject])
+            sets[subject] = sets[subject] & ~(ONE << own_bit) | trusts << own_bit
     return awaited
 
 
 @inlined
 def _listen(
     inputs: Inputs, positions: Positions, beliefs: Beliefs, key: Word, step: int, window: int
-) -> int:
-    """Take the reports that arrive in this step, oldest first. Returns how many count."""
-    heard = 0
-    for sent in range(max(step - inputs.delay, window + 1), step + 1):
-        then = uint64(sent & (len(positions.sites) - 1))
-        for row in range(len(inputs.legitimate)):
-            me = inputs.legitimate[row]
-            for word in range(positions.crowds.shape[2]):
-                senders = (
-                    positions.crowds[then, positions.sites[then, me], word]
-                    & beliefs.awaited[row, word]
-                )
+) -> Word:
+    """Take the reports that arrive in this step, oldest first. Returns 0 if none is awaited."""
+    left, ring = uint64(0), len(positions.sites) - 1
+    for word in range(len(beliefs.steady)):
+        awaited = beliefs.awaited[word]
+        at_once = uint64(0) if inputs.loss_bar or inputs.delay else beliefs.steady[word]
+        for sent in range(max(step - inputs.delay, window + 1), step + 1 if ~at_once else 0):
+            sites, crowds = positions.sites[sent & ring], positions.crowds[sent & ring]
+            for row in range(len(awaited)):
+                me = inputs.legitimate[row]
+                senders = crowds[sites[me], word] & awaited[row] & ~at_once
                 while senders:
                     bit = lowest_bit(senders)
                     senders &= senders - ONE
                     sender = word * 64 + bit
                     late = lag(key, sent, sender, int64(me), inputs.loss_bar, inputs.delay)
                     if late == step - sent:
-                        beliefs.awaited[row, word] ^= ONE << uint64(bit)
+                        awaited[row] ^= ONE << uint64(bit)
                         beliefs.ballot_step[row, sender] = sent
-                        heard += 1
-    return heard
+        sites, crowds = positions.sites[step & ring], positions.crowds[step & ring]
+        for row in range(len(awaited)):
+            awaited[row] &= ~(crowds[sites[inputs.legitimate[row]], word] & at_once)
+            left |= awaited[row]
+    return left
 
 
 @inlined
@@ -167,16 +229,16 @@ def _vote(inputs: Inputs, beliefs: Beliefs, key: Word, row: int) -> None:
     robots, voters = len(inputs.truth), 1
     for subject in range(robots):
         beliefs.votes[subject] = beliefs.interim[row, subject]
-    for sender in range(robots):
-        sent = int64(beliefs.ballot_step[row, sender])
-        if not sent:
-            continue
-        voters += 1
-        if inputs.truth[sender]:
-            theirs = beliefs.row_of[sender]
-            for subject in range(robots):
-                beliefs.votes[subject] += beliefs.interim[theirs, subject]
-        else:
+    for word in range(len(beliefs.steady)):
+        heard = beliefs.voters[word, row] ^ beliefs.awaited[word, row]
+        voters += count_bits(heard)
+        for subject in range(robots):
+            beliefs.votes[subject] += count_bits(heard & beliefs.trusted_by[word, subject])
+        changeable = heard & ~beliefs.steady[word]
+        while changeable:
+            sender = word * 64 + lowest_bit(changeable)
+            changeable &= changeable - ONE
+            sent = int64(beliefs.ballot_step[row, sender])
             for subject in range(robots):
                 beliefs.votes[subject] += claim(inputs, key, sender, sent, subject)
     for subject in range(robots):
