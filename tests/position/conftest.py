@@ -1,0 +1,3 @@
+from tests.node.conftest import fleet, unlinked
+
+__all__ = ["fleet", "unlinked"]
