@@ -5,7 +5,8 @@
 One robot is a `crowdvet node` process, and is measured. The others share this process. A quarter
 are certified liars, which report the opposite of the truth. Each robot reads only some of the
 others, so the rest of its verdicts rest on word. The baseline is a process that imports the same
-libraries and only receives the same reports.
+libraries and only receives the same reports. With --positions each robot also claims its position
+twice a second and sights another once a second, and the baseline also receives the claims.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from pathlib import Path
 import psutil
 
 from crowdvet.net.loop import run_until_signal
+from crowdvet.node.inputs import parse_line
 from crowdvet.node.service import NodeService
 from crowdvet.node.settings import NodeSettings
 from tests.node.processes import RealFleet, certify
@@ -30,7 +32,7 @@ BASELINE = """
 import asyncio, sys, aiomqtt, pydantic.main, pydantic.fields, typer, cryptography.x509
 async def listen():
     async with aiomqtt.Client("127.0.0.1", int(sys.argv[1])) as client:
-        await client.subscribe(sys.argv[2])
+        await client.subscribe([(topic, 0) for topic in sys.argv[2:]])
         print(flush=True)
         async for _ in client.messages:
             pass
@@ -88,14 +90,15 @@ def mib(process):
     return psutil.Process(process.pid).memory_info().rss / 2**20
 
 
-def start_alone(fleet, name, robots, life):
+def start_alone(fleet, name, robots, more):
     """The measured node and the baseline, and the time until each is connected."""
     began = time.perf_counter()
-    node = fleet.node(name, "--fleet-size", robots, "--report-life", life)
+    node = fleet.node(name, "--fleet-size", robots, *more)
     while not node.connected:
         time.sleep(0.002)
     node_s, began = time.perf_counter() - began, time.perf_counter()
     command = [sys.executable, "-c", BASELINE, str(fleet.broker.port), "crowdvet/v1/+/reports/#"]
+    command.append("crowdvet/v1/+/claims/#")
     bare = fleet.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
     fleet.callback(bare.kill)
     bare.stdout.readline()
@@ -106,11 +109,15 @@ def start_alone(fleet, name, robots, life):
 
 
 class Run:
-    def __init__(self, fleet, robots, life):
+    def __init__(self, fleet, robots, life, positions):
+        self.tolerance = 0.3 if positions else None
+        more = ["--report-life", life] + (["--tolerance", self.tolerance] if positions else [])
         self.fleet, self.world, self.traffic = fleet, World(robots), Counter()
         self.measured, *hosted = self.world.names
-        self.node, self.bare = start_alone(fleet, self.measured, robots, life)
-        settings = NodeSettings(fleet_size=robots, gap=0, report_life=life)
+        self.node, self.bare = start_alone(fleet, self.measured, robots, more)
+        settings = NodeSettings(
+            fleet_size=robots, gap=0, report_life=life, tolerance=self.tolerance
+        )
         self.services = {
             name: CountedService(certify(fleet.folder, name), fleet.broker.url, settings)
             for name in hosted
@@ -125,12 +132,25 @@ class Run:
         else:
             self.services[name].core.observe(subject, value, 0)
 
+    def take(self, name, **line):
+        if name == self.measured:
+            self.node.take(**line)
+        else:
+            self.services[name].take(parse_line(line))
+
     async def go_on(self, seconds):
         """Each robot takes one counted reading a second."""
         began = time.perf_counter()
         for tick in range(10 * seconds):
             for name in self.world.names[tick % 10 :: 10]:
-                self.read(name, self.world.rng.choice(self.world.met[name]))
+                subject = self.world.rng.choice(self.world.met[name])
+                if self.tolerance:
+                    error = 1 - self.world.reading(name, subject)
+                    self.take(name, subject=subject, seen={"x": error, "y": 0})
+                else:
+                    self.read(name, subject)
+            for name in self.world.names[tick % 5 :: 5] if self.tolerance else ():
+                self.take(name, position={"x": 0, "y": 0})
             await asyncio.sleep(began + (tick + 1) / 10 - time.perf_counter())
 
     def score(self):
@@ -175,11 +195,11 @@ class Run:
         print(f"  in {each['messages']:.1f} messages a second; {self.score()} verdicts are missing")
 
 
-async def measure(fleet, robots, seconds, life):
-    run, tasks = Run(fleet, robots, life), []
+async def measure(fleet, options):
+    run, tasks = Run(fleet, options.robots, options.report_life, options.positions), []
     try:
         await run.settle(tasks)
-        await run.watch(seconds)
+        await run.watch(options.seconds)
     finally:
         for task in tasks:
             task.cancel()
@@ -191,10 +211,11 @@ def main():
     parser.add_argument("--robots", type=int, default=32)
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--report-life", type=float, default=NodeSettings.report_life)
+    parser.add_argument("--positions", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, RealFleet(Path(folder)) as fleet:
         fleet.broker.start()
-        run_until_signal(measure(fleet, options.robots, options.seconds, options.report_life))
+        run_until_signal(measure(fleet, options))
 
 
 if __name__ == "__main__":
