@@ -6,7 +6,7 @@ One robot is a `crowdvet node` process, and is measured. The others share this p
 are certified liars, which report the opposite of the truth. Each robot reads only some of the
 others, so the rest of its verdicts rest on word. The baseline is a process that imports the same
 libraries and only receives the same reports. With --positions each robot also claims its position
-twice a second and sights another once a second, and the baseline also receives the claims.
+twice a second, the measured one takes sightings, and the baseline also receives the claims.
 """
 
 import argparse
@@ -109,15 +109,16 @@ def start_alone(fleet, name, robots, more):
 
 
 class Run:
-    def __init__(self, fleet, robots, life, positions):
-        self.tolerance = 0.3 if positions else None
-        more = ["--report-life", life] + (["--tolerance", self.tolerance] if positions else [])
+    def __init__(self, fleet, options):
+        self.tolerance = 0.3 if options.positions else None
+        robots, life, age = options.robots, options.report_life, options.claim_age
+        more = ["--report-life", life]
+        if options.positions:
+            more += ["--tolerance", self.tolerance, "--claim-age", age]
         self.fleet, self.world, self.traffic = fleet, World(robots), Counter()
         self.measured, *hosted = self.world.names
         self.node, self.bare = start_alone(fleet, self.measured, robots, more)
-        settings = NodeSettings(
-            fleet_size=robots, gap=0, report_life=life, tolerance=self.tolerance
-        )
+        settings = NodeSettings(fleet_size=robots, gap=0, report_life=life, claim_age=age)
         self.services = {
             name: CountedService(certify(fleet.folder, name), fleet.broker.url, settings)
             for name in hosted
@@ -144,7 +145,7 @@ class Run:
         for tick in range(10 * seconds):
             for name in self.world.names[tick % 10 :: 10]:
                 subject = self.world.rng.choice(self.world.met[name])
-                if self.tolerance:
+                if self.tolerance and name == self.measured:
                     error = 1 - self.world.reading(name, subject)
                     self.take(name, subject=subject, seen={"x": error, "y": 0})
                 else:
@@ -191,12 +192,15 @@ class Run:
         print(f"settled, for {took:.0f} s with one counted reading a second at each robot:")
         print(f"  {own:.2f}% of a core, {own / least:.1f} times the baseline; broker {broker:.1f}%")
         print(f"  {mib(node):.1f} MiB, {mib(node) / mib(bare):.2f} of the baseline")
+        if self.tolerance:  # The hosted nodes hear no claims.
+            print(f"  a robot sends {each['sent']:,.0f} B/s; {self.score()} verdicts are missing")
+            return
         print(f"  a robot sends {each['sent']:,.0f} B/s, and receives {each['received']:,.0f} B/s")
         print(f"  in {each['messages']:.1f} messages a second; {self.score()} verdicts are missing")
 
 
 async def measure(fleet, options):
-    run, tasks = Run(fleet, options.robots, options.report_life, options.positions), []
+    run, tasks = Run(fleet, options), []
     try:
         await run.settle(tasks)
         await run.watch(options.seconds)
@@ -212,6 +216,7 @@ def main():
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--report-life", type=float, default=NodeSettings.report_life)
     parser.add_argument("--positions", action="store_true")
+    parser.add_argument("--claim-age", type=float, default=NodeSettings.claim_age)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, RealFleet(Path(folder)) as fleet:
         fleet.broker.start()

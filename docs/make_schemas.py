@@ -10,6 +10,7 @@ from crowdvet.net.envelope import seal, signed_bytes
 from crowdvet.net.identity import public_hex
 from crowdvet.node import inputs
 from crowdvet.node import messages as node
+from crowdvet.node.position.messages import Claims, Lookup, Recorded
 
 FOLDER = Path(__file__).parent / "schemas"
 MODELS = {
@@ -20,6 +21,7 @@ MODELS = {
     **{model.kind: model for model in messages.ToRobot.__subclasses__()},
     **{model.kind: model for model in messages.FromRobot.__subclasses__()},
     **{model.kind: model for model in (node.Opinions, node.Status, node.Goodbye, node.Revocations)},
+    **{model.kind: model for model in (Claims, Lookup, Recorded)},
     "node-input": inputs.InputLine,
 }
 

@@ -2,7 +2,9 @@
 
 import json
 from asyncio import sleep
+from functools import partial
 
+import jsonschema
 import pytest
 
 from crowdvet.errors import InputError
@@ -13,6 +15,7 @@ from crowdvet.node.position.messages import ClaimedPosition, Claims
 from crowdvet.node.settings import NodeSettings
 from tests.faults.virtual_time import on_virtual_clock
 from tests.position.scene import Scene, circling, parked, xy
+from tests.support.needs import ROOT
 
 
 @pytest.mark.parametrize(
@@ -43,6 +46,7 @@ async def test_a_robot_with_no_tolerance_claims_but_takes_no_sighting():
     bodies = [json.loads(data.partition(b"\n")[2]) for t, data in scene.sent if "/claims/" in t]
     assert len(bodies) == 10
     assert all(10 <= len(body["positions"]) <= 12 for body in bodies[1:])
+    jsonschema.validate(bodies[-1], json.loads((ROOT / "docs/schemas/claims.json").read_text()))
     assert not scene.me.link.follows(scene.topics.claims(None, "it"))
 
 
@@ -119,6 +123,22 @@ async def test_claims_stay_at_their_site_except_for_those_who_see_the_robot():
     await sleep(59)
     assert scene.history() == ["trusted"]
     assert sum("/claims/" in topic for topic in heard) == 5
+
+
+@pytest.mark.parametrize(("latency", "most"), [(0.002, 0), (0.3, 0.5)])
+@on_virtual_clock
+async def test_a_settled_fleet_sends_little_but_claims(latency, most):
+    scene = Scene(names=[f"r{number}" for number in range(6)])
+    scene.latencies = lambda: [latency]
+    await scene.connected()
+    for robot in scene.robots.values():
+        scene.every(0.5, lambda robot=robot: robot.take(position=xy(0j)))
+        for other in scene.robots.keys() - {robot.name}:
+            scene.every(5, partial(robot.take, subject=other, seen=xy(0j)))
+    await sleep(15)
+    scene.sent.clear()
+    await sleep(30)
+    assert sum("/direct/" in topic for topic, _ in scene.sent) <= most * 6 * 30
 
 
 @on_virtual_clock

@@ -1,20 +1,42 @@
-"""The position check on a node. docs/position-check.md says what it assumes and proves."""
+"""The position check on a node. docs/position-check.md says what it assumes and proves.
 
-from crowdvet.node.core import NodeCore
-from crowdvet.node.position.check import PositionCheck
-from crowdvet.node.position.input_clock import InputClock
-from crowdvet.node.position.signed_claims import SignedClaims
+A node's memory is counted, so each part is imported only by a node that uses it.
+"""
+
+from crowdvet.node.core import Extension, NodeCore
+from crowdvet.node.inputs import InputLine
 
 
 def add_position(core: NodeCore) -> None:
     """Let a node claim its position and, if it has a tolerance, check the claims of others."""
-    input_clock, settings = InputClock(), core.settings
-    check = None if settings.tolerance is None else PositionCheck(core, settings.tolerance)
-    if settings.vda5050:
-        from crowdvet.node.position.vda5050 import Vda5050  # A node's memory is counted.
+    is_needed = core.settings.tolerance is not None or core.settings.vda5050
+    core.extensions.extend(_extensions(core) if is_needed else [_UntilFirstPosition(core)])
 
-        core.extensions.append(Vda5050(core, input_clock, check))
+
+class _UntilFirstPosition(Extension):
+    def __init__(self, core: NodeCore) -> None:
+        self._core = core
+
+    def take(self, line: InputLine, time: float) -> None:
+        if line.position is not None:
+            [claims] = _extensions(self._core)
+            self._core.extensions[self._core.extensions.index(self)] = claims
+            claims.take(line, time)
+
+
+def _extensions(core: NodeCore) -> list[Extension]:
+    from crowdvet.node.position.check import PositionCheck
+    from crowdvet.node.position.input_clock import InputClock
+
+    source: Extension
+    tolerance = core.settings.tolerance
+    check = None if tolerance is None else PositionCheck(core, tolerance)
+    if core.settings.vda5050:
+        from crowdvet.node.position.vda5050 import Vda5050
+
+        source = Vda5050(core, InputClock(), check)
     else:
-        core.extensions.append(SignedClaims(core, input_clock, check))
-    if check:
-        core.extensions.append(check)
+        from crowdvet.node.position.signed_claims import SignedClaims
+
+        source = SignedClaims(core, InputClock(), check)
+    return [source, check] if check else [source]

@@ -20,6 +20,8 @@ CLAIM_LIFE_S = 60.0
 """A robot that has claimed nothing for this long is not trusted."""
 UNCHECKED_MAX = 20
 """Nor is one that had no standing claim in this many encounters in a row."""
+LATE_S_MAX = 10.0
+"""Claims are kept for a sighting that is given so long after its time."""
 CLAIMS_MAX = 256
 WAITING_MAX = 16_384
 _REVIEW_S = 5.0
@@ -102,7 +104,7 @@ class PositionCheck(Extension):
         claims = subject.claims
         for claim in new:
             insort(claims, claim, key=time_of)
-        too_old = bisect_left(claims, claims[-1].at - CLAIM_LIFE_S, key=time_of)
+        too_old = bisect_left(claims, claims[-1].at - 2 * self._claim_age - LATE_S_MAX, key=time_of)
         del claims[: max(too_old, len(claims) - CLAIMS_MAX)]
         subject.claimed_at = max(subject.claimed_at, claims[-1].at)
         subject.is_behind = False

@@ -28,14 +28,15 @@ from crowdvet.node.position.replay import Lookups, Recording
 from crowdvet.node.sending import RateLimit
 from crowdvet.node.topics import level
 
-SEND_INTERVAL_S = 1.0
-_SPACING_S = 0.1
+_MESSAGES_A_CLAIM_AGE = 2.5
+_POSITIONS_A_MESSAGE = 10
 _FLEET_WIDE_S = CLAIM_LIFE_S / 5
 _FOLLOW_S = 300.0
 _HEARD_PER_S_MAX = 64.0
 _SEQUENCES_KEPT = 64
 _SLACK_TO_MEND_S = 0.25
 _MEND_SIGHTED_S, _MEND_OTHERS_S = 30.0, 600.0
+_MENDS_PER_S = 0.5  # If the cause is a crowded network, more would make it worse.
 _KINDS: dict[str, type[FromNode]] = by_kind(Claims, Lookup, Recorded)
 
 
@@ -64,7 +65,9 @@ class SignedClaims(Extension):
         self._recording = Recording(core, clock)
         self._lookups = check and Lookups(core, clock, check)
         self._unsent: deque[Claim] = deque(maxlen=CLAIMS_A_MESSAGE_MAX)
+        self._interval = core.settings.claim_age / _MESSAGES_A_CLAIM_AGE
         self._send_at = self._fleet_wide_at = -math.inf
+        self._mending = RateLimit(_MENDS_PER_S)
         self._senders: dict[str, _Sender] = {}
         self._sighted: dict[str, float] = {}  # The least recently sighted comes first.
         self._own_level = level(core.name)
@@ -123,10 +126,10 @@ class SignedClaims(Extension):
         )
 
     def _queue(self, claim: Claim) -> None:
-        unsent = self._unsent
+        unsent, spacing = self._unsent, self._interval / _POSITIONS_A_MESSAGE
         if not unsent:
             self._core.wake()
-        elif len(unsent) > 1 and 0 <= unsent[-1].at - unsent[-2].at < _SPACING_S:
+        elif len(unsent) > 1 and 0 <= unsent[-1].at - unsent[-2].at < spacing:
             unsent.pop()
         unsent.append(claim)
 
@@ -145,7 +148,7 @@ class SignedClaims(Extension):
         payload = core.signer.seal(Claims, positions=positions)
         core.transport.send(core.topics.claims(site, core.name), payload)
         self._unsent.clear()
-        self._send_at = now + min(SEND_INTERVAL_S, 0.4 * core.settings.claim_age)
+        self._send_at = now + self._interval
 
     def _open(self, topic: str, payload: bytes, now: float) -> tuple[str, FromNode, float] | None:
         """The sender, its message, and the earliest that it was signed. Raises `RefusedError`."""
@@ -176,8 +179,10 @@ class SignedClaims(Extension):
             sender.sequences.remove(min(sender.sequences))
         # One slow answer to a challenge, or drift, leaves every later claim loosely dated.
         interval = _MEND_SIGHTED_S if name in self._sighted else _MEND_OTHERS_S
-        if now - signed > _SLACK_TO_MEND_S and now - sender.challenged_at >= interval:
+        is_due = now >= max(sender.challenged_at + interval, self._mending.next_at)
+        if is_due and now - signed > _SLACK_TO_MEND_S:
             sender.challenged_at = now
+            self._mending.spend(now)
             exchange.challenge(unverified.sender, message, now)
         return name, message, signed
 
