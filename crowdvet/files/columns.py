@@ -7,6 +7,7 @@
 """
 
 import itertools
+import math
 import re
 import shlex
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -158,7 +159,9 @@ def words_of(name: str) -> tuple[str, ...]:
     `field.seen.x` gives fieldseenx, seenx and x. Units are left out, as are Grafana's `#A` and the
     `data` in which ROS wraps a plain value.
     """
-    bare = re.sub(r"(?i)\s+#\w+$|(?<=\w)[./]data$", "", split_unit(name[-200:])[0])
+    if name in ("_start", "_stop"):  # The range of an InfluxDB query, and no part of its data.
+        return ()
+    bare = re.sub(r"(?i)\s+#\w+$|(?<=\w)[./]data$", "", split_unit(name)[0])
     parts = re.split(r"[./]", bare)
     endings = (keyword("".join(parts[start:])) for start in range(len(parts)))
     return (keyword(name), *endings)
@@ -229,6 +232,13 @@ class Column:
         return (
             len(self.distinct) > 2 and bool(self.numbers) and self.numbers == sorted(self.numbers)
         )
+
+    @cached_property
+    def stride(self) -> int:
+        """What all its differences are multiples of, or 1 if it has too few to tell."""
+        if len(self.distinct) < 3 or not self.is_whole:
+            return 1
+        return math.gcd(*(int(value) - int(self.numbers[0]) for value in self.numbers))
 
     @property
     def seldom_repeats(self) -> bool:
@@ -318,14 +328,12 @@ class ColumnFinder:
             ]
             if role in self._found or role in self._declined or not free:
                 continue
-            if len(free) > 1 and (role in ("end", "duration") or self._is_needed(role)):
+            is_vital = role in ("end", "duration") or any(r.name == role for r in self._form.needed)
+            if len(free) > 1 and is_vital:
                 cause = f"two columns are called {quoted(role)}: {free[0]} and {free[1]}"
                 raise self.refusal(cause, {role: free[0]})
-            if free[0].distinct or self._is_needed(role) or role == ENCOUNTER.name:
+            if free[0].distinct or is_vital or role == ENCOUNTER.name:
                 self._found[role] = free[0]
-
-    def _is_needed(self, role: str) -> bool:
-        return any(role == needed.name for needed in self._form.needed)
 
     def _take_date_and_clock(self) -> None:
         """A column of dates and a column of times of day belong together, whatever their names."""
@@ -440,7 +448,7 @@ class ColumnFinder:
             rivals = [other, *further[:1]] if is_numbered and one.seldom_repeats else []
         for first, second in itertools.combinations(rivals, 2):
             differ = all(a != b for a, b in zip(first.cells, second.cells, strict=True))
-            if differ and first.overlap(second) >= max(0.5, one.overlap(other)):
+            if differ and 0.5 <= first.overlap(second) > one.overlap(other):
                 return f"{first} and {second} look more like the pair"
         return None
 
@@ -488,10 +496,15 @@ class ColumnFinder:
 
     def _check_contact_lengths(self) -> None:
         """A trace that says how long contacts last must not be read as one of single moments."""
-        if "end" not in self._form.roles or {"end", "duration"} & {*self._found, *self._declined}:
+        if "end" not in self._form.roles or {"end", "duration"} & self._declined:
             return
         time = self._found["time"]
-        is_start = any(re.search("start|begin|onset", word) for word in time.words)
+        if {"end", "duration"} & self._found.keys():
+            starts = [column for column in self._spare() if _is_start(column)]
+            if starts and not _is_start(time) and "time" not in self._chosen:
+                cause = f"cannot tell whether a contact begins at {time} or at {starts[0]}"
+                raise self.refusal(cause, {"time": starts[0]})
+            return
         for column in self._spare():
             if {cell.lower() for cell in column.distinct} in ({"up", "down"}, {"start", "end"}):
                 cause = (
@@ -499,10 +512,16 @@ class ColumnFinder:
                 )
                 raise self._file.error(cause, self._line)
             word = column.words[0] if column.words else ""
-            if "duration" in word or (is_start and _may_end(time, column)):
+            if "duration" in word or (_is_start(time) and _may_end(time, column)):
                 role = "duration" if "duration" in word else "end"
                 cause = f"{column} may be the {role} of a contact ({role}={NO_COLUMN} ignores it)"
                 raise self.refusal(cause, {role: column})
+        if _is_start(time):
+            self._file.note(f"has {time} but no end or duration, so each contact is one moment")
+
+
+def _is_start(column: Column) -> bool:
+    return any(re.search("start|begin|onset", word) for word in column.words)
 
 
 def _not_robots(column: Column, partner: Column, time: Column) -> str | None:
@@ -517,18 +536,35 @@ def _not_robots(column: Column, partner: Column, time: Column) -> str | None:
             return "holds fractions, not robots"
     if rows < _ROWS_FOR_A_SIGN:
         return None
-    outnumbers = len(column.distinct) > len(time.distinct)
-    time_may_be_robots = time.is_whole and not time.is_absolute and time.cells != partner.cells
-    time_shared = time.share_in(partner) if time_may_be_robots else 0
-    if column.rises and not time.rises and time_may_be_robots:
-        never_meet = all(a != b for a, b in zip(time.cells, partner.cells, strict=True))
-        if (not shared and outnumbers) or (time_shared >= 0.5 and never_meet):
-            return "only rises, as times do"
-    is_long = rows >= _ROWS_FOR_A_TREND and shared < 0.1 and not partner.seldom_repeats
-    is_swapped = bool(column.numbers) and outnumbers and shared < 0.5 <= time_shared
-    if column.seldom_repeats and (is_long or is_swapped):
+    is_long = rows >= _ROWS_FOR_A_TREND and shared < 0.1 and 2 * len(partner.distinct) < rows
+    if is_long and column.seldom_repeats:
         return "has a new name in nearly every row"
-    return "holds numbers that are not the other column's robots" if is_swapped else None
+    could_swap = column.numbers and time.is_whole and not time.is_absolute
+    return _swapped_with_time(column, partner, time) if could_swap else None
+
+
+def _swapped_with_time(column: Column, partner: Column, time: Column) -> str | None:
+    """Where all three hold numbers: a sign that `column` is the time, and `time` a robot."""
+    shared, time_shared = column.share_in(partner), time.share_in(partner)
+    outnumbers = len(column.distinct) > len(time.distinct)
+    is_in_order = time.numbers == sorted(time.numbers)
+    is_long = len(column.cells) >= 2 * _ROWS_FOR_A_SIGN
+    if column.rises and not is_in_order and len(partner.distinct) > 1:
+        never_meet = all(a != b for a, b in zip(time.cells, partner.cells, strict=True))
+        # A table may be sorted by its first robot, but hardly by its second.
+        is_second = is_long and column.place > partner.place
+        is_apart = not shared and outnumbers and (is_long or time_shared)
+        if is_apart or (never_meet and (is_second or time_shared >= 0.5)):
+            return "only rises, as times do"
+    # Times that are in order are believed, unless the column's numbers are of another size.
+    is_larger = max(column.numbers) > 2 * max(time.numbers + partner.numbers)
+    if shared < 0.5 <= time_shared and outnumbers and (is_larger or not is_in_order):
+        if column.seldom_repeats:
+            return "has a new name in nearly every row"
+        return "has few of the other column's robots"
+    if shared < 0.5 and column.stride >= 10 > max(time.stride, partner.stride):
+        return f"counts in steps of {column.stride}, as times do"
+    return None
 
 
 def _may_end(time: Column, column: Column) -> bool:

@@ -53,7 +53,7 @@ class Table:
         self._chosen = form.chosen(options, file)
         self._sample = list(itertools.islice(text_rows.filled_lines(file), _SAMPLE_LINES))
         self._header: list[str] | None = None
-        self._skipped = self._dropped = 0
+        self._skipped = self._dropped = self._unrelated = 0
         self.separator, self.first_line = "", 1
         """The line of the header, or else of the first row."""
         rows = self._find_json_keys() or self._find_known_header() or self._find_first_row()
@@ -94,9 +94,11 @@ class Table:
                 found = True
                 yield lines, {role: columns[column.place] for role, column in self.roles.items()}
         if not found:
-            raise self._file.error("every row has a placeholder for a name", self.first_line)
+            raise self._file.error("no row is left to read", self.first_line)
         if self._skipped:
             self._file.note(f"skipped {counted(self._skipped, 'line')} of titles or comments")
+        if self._unrelated:
+            self._file.note(f"skipped {counted(self._unrelated, 'row')} with other data only")
         if self._dropped:
             self._file.note(
                 f"skipped {counted(self._dropped, 'row')} with a placeholder for a name"
@@ -199,8 +201,10 @@ class Table:
         line, text = (sample or self._sample or [(1, "")])[0]
         for cells in (split(text, separator) for separator in SEPARATORS):
             if len(named := self._named(cells[:COLUMNS_MAX])) > 1:
-                lacking = (self._form.lacking(named) or self._form.needed)[0].name
-                raise self._file.error(f"the header has no column called {lacking!r}", line)
+                lacking = " or ".join(repr(role.name) for role in self._form.lacking(named))
+                cause = f"the header has no column called {lacking}"
+                is_wide = len(cells) >= len(needed) or not lacking
+                raise self._file.error("the rows below it lack cells" if is_wide else cause, line)
         cause = f"expected a header or rows of {', '.join(needed)}, not {quoted(text)}"
         raise self._file.error(cause, line)
 
@@ -300,10 +304,10 @@ class Table:
             return {}
         places = [c.place for c in self.further if c.name == "_measurement"]
         places.append(self.roles[FIELD.name].place)
-        skipped, series = self._skipped, dict[tuple[str, ...], None]()
+        counts, series = (self._skipped, self._unrelated), dict[tuple[str, ...], None]()
         for _, columns in self._column_batches(list(self.roles)):
             series |= dict.fromkeys(zip(*(map(str.strip, columns[p]) for p in places), strict=True))
-        self._skipped = skipped
+        self._skipped, self._unrelated = counts
         known = self._form.roles["value"].ranks
         matching = [
             one
@@ -374,9 +378,17 @@ class Table:
             # The header comes again where two exports were joined.
             if cells and not is_json and (_is_comment(cells) or self._is_the_header(cells)):
                 self._skipped += 1
+            elif self._is_about_something_else(cells):
+                self._unrelated += 1
             elif cells or is_json:
                 kept[line] = self._padded(cells, line, may_be_empty)
         return list(kept), list(kept.values())
+
+    def _is_about_something_else(self, cells: list[str]) -> bool:
+        """A row with a time and none of our cells, as where PlotJuggler merges several topics."""
+        filled = {place for place, cell in enumerate(cells) if cell}
+        own = {role for role, column in self.roles.items() if column.place in filled}
+        return own == {"time"} and len(filled) > 1 and len(cells) <= len(self._columns)
 
     def _is_the_header(self, cells: list[str]) -> bool:
         header = self._header or []
@@ -389,9 +401,11 @@ class Table:
             hint = "; put a decimal comma in quotes" if self.separator == "," else ""
             raise self._file.error(cause + hint * cells[-1].isdigit(), line)
         cells = cells + [""] * (width - len(cells))
-        skips = self._form.pair if self._options.placeholders == "skip" else ()
+        names = (cells[self.roles[role].place] for role in self._form.pair)
+        if self._options.placeholders == "skip" and any(map(is_placeholder, names)):
+            return cells
         for role, column in self.roles.items():
-            if not cells[column.place] and role not in (*may_be_empty, *skips, DATE.name):
+            if not cells[column.place] and role not in (*may_be_empty, DATE.name):
                 raise self._file.error(f"the {role} is missing", line)
         return cells
 

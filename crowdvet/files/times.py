@@ -45,6 +45,7 @@ _ZONED_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _EPOCH_SECONDS = (9.4e8, 4.2e9)  # The years 2000 to 2100.
 _GAP_S_MAX = 10 * 365 * _DAY_S
 _NUMBER_MAX = 1e20
+_NAME_CHARACTERS_MAX = 200
 _SPREADSHEET_DAYS = (40_000, 55_000)  # The years 2009 to 2050.
 _CLOCK = re.compile(r"(?:^|[ T,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?$", re.I)
 _MIDNIGHT = re.compile(r"[ T]00:00(:00)?$")
@@ -85,6 +86,7 @@ def unit_named(word: str) -> str | None:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A column's name without its unit, and the unit if it is one of time: `time_ms`, `t (s)`."""
+    name = name[-_NAME_CHARACTERS_MAX:]
     if name == "%time":  # As rostopic writes it.
         return name, "ns"
     if found := re.fullmatch(r"(.*?\w)\s?[(\[]([^)\]]*).*", name, re.DOTALL):

@@ -191,7 +191,7 @@ class Names:
             raise self._file.error(cause, line)
         if re.fullmatch(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!)", name):
             raise self._file.error(f"{name} is a spreadsheet's error, not a {self._kind}", line)
-        if re.fullmatch(r"\d([.,]\d{1,5})?E\+\d\d", name):
+        if re.fullmatch(r"\d([.,]\d{1,5})?E\+[1-9]\d", name):
             cause = f"a spreadsheet rounded a long name to {name}; export that column as text"
             raise self._file.error(cause, line)
         if name in _PLACEHOLDERS:

@@ -31,7 +31,14 @@ from crowdvet.files.rows import lines_of
 from crowdvet.files.tables import Table
 from crowdvet.files.text import TextFile, counted, open_text, quoted
 from crowdvet.files.times import Times, is_time
-from crowdvet.files.values import Names, in_natural_order, is_number, is_placeholder, number
+from crowdvet.files.values import (
+    Names,
+    clean_name,
+    in_natural_order,
+    is_number,
+    is_placeholder,
+    number,
+)
 
 LINK_STEP_S = 20
 _TICKS_PER_S = 1_000
@@ -263,7 +270,7 @@ def _link_events(file: TextFile, names: Names, *, skip_placeholders: bool) -> It
         is_interface = not (
             interface.startswith("#") or re.fullmatch(r"-?\d+[.,]\d+|-\d+", interface)
         )
-        yield _Event(line, cells[0], hosts, is_up, interface * is_interface)
+        yield _Event(line, cells[0], hosts, is_up, clean_name(interface) * is_interface)
     if skipped:
         file.note(f"skipped {counted(skipped, 'line')} of titles, comments or message events")
     if dropped:

@@ -94,6 +94,7 @@ def test_logs_as_other_programs_write_them(tmp_path, header, row):
         ("# i j when", "{a} {b} {t}"),
         ("# contacts from today", "{t} {a} {b}"),
         ("sec,nanosec,i,j", "{t},5,{a},{b}"),
+        ("_start,_stop,_time,i,j", "0,900,{t},{a},{b}"),
         ("day,t,i,j", "{k},{t},{a},{b}"),
     ],
 )
@@ -131,6 +132,12 @@ def test_times_that_are_not_in_order_are_still_no_robots(tmp_path):
     assert "column 3 has a new name in nearly every row" in complaint(contacts, path)
 
 
+def test_slots_that_repeat_are_still_no_robots(tmp_path):
+    rows = sorted((a, b, 28820 + t // 40 * 20) for t, a, b, _ in ROWS)
+    path = saved(tmp_path, "".join(f"{a} {b} {t}\n" for a, b, t in rows))
+    assert "column 3 counts in steps of 20" in complaint(contacts, path)
+
+
 def test_a_table_sorted_by_robot_needs_no_header(tmp_path):
     rows = sorted(ROWS, key=lambda row: row[1])
     assert log_rows(saved(tmp_path, "".join("{},{},{},{}\n".format(*row) for row in rows))) == ROWS
@@ -163,6 +170,8 @@ def test_a_table_sorted_by_robot_needs_no_header(tmp_path):
         ),
         (contacts, "day,t,i,j\nMon,09:00,a,b\nTue,10:00,a,b", "line 3: the times start again"),
         (contacts, "t,i,j,state\n0,a,b,up\n40,a,b,down", "'state' holds events, not contacts"),
+        (contacts, "time,start,end,i,j\n50,0,40,a,b", "begins at 'time' or at 'start'"),
+        (contacts, "start,end,i,j\n0,,a,b", "line 2: the end is missing"),
         (contacts, "0 a b up\n40 a b down", "column 4 holds events"),
         (contacts, "start,i,j,bis\n0,a,b,40", "'bis' may be the end of a contact"),
         (contacts, "t,i,j,link_duration\n0,a,b,40", "'link_duration' may be the duration"),
@@ -250,6 +259,17 @@ def test_a_placeholder_is_no_robot_unless_the_user_says_so(tmp_path, mark):
     assert log_rows(path, placeholders="keep") == [*ROWS, (500, "1", mark.removesuffix(".0"), 1)]
 
 
+def test_rows_that_hold_no_reading_are_counted(tmp_path):
+    text = table("__time,/odom/x,/v/observer,/v/subject,/v/value", "{t},,{a},{b},{v}\n{t}.5,3,,,")
+    path = saved(tmp_path, text + "500,,1,,\n")
+    assert complaint(log_rows, path) == "line 26: the subject is missing"
+    assert log_rows(path, placeholders="skip") == ROWS
+    assert read_log(path, options=table_options(placeholders="skip")).notes[1:] == (
+        "data.txt: skipped 12 rows with other data only",
+        "data.txt: skipped 1 row with a placeholder for a name",
+    )
+
+
 def test_many_negative_numbers_are_ids(tmp_path):
     assert len(paths(saved(tmp_path, "-1,-2\n-2,-3\n-3,7"))) == 3
 
@@ -301,6 +321,7 @@ def test_the_commands_take_the_options(tmp_path):
     skip = ["--placeholders", "skip"]
     assert crowdvet_json("map", path, "--columns", "source=2,target=1", *skip)["edges"] == 6
     options = ["--columns", "time=3,observer=1,subject=2", "--time-unit", "ms", *skip]
+    assert crowdvet_json("vet", path, *options)["window"] == 60
     result = crowdvet(
         "simulate", "--trace", path, *options, "--trace-step", 30, "--trials", 1, "--json"
     )

@@ -54,6 +54,7 @@ def test_a_table_of_all_distances_gets_a_warning(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
+        "0,1\n0,2\n1,2",
         "0,1,5\n1,2,7\n2,0,1",
         "0 1 1\n1 2 1\n0 2 1",
         "source,target,weight\n0,1,1\n1,2,1\n2,0,0",
@@ -179,6 +180,9 @@ TMAP = "- meta: {node: A}\n  node:\n    name: A\n    edges: [{node: B}]\n"
         (by_networkx(nx.write_gml, nx.path_graph(3)), "GML"),
         (by_networkx(nx.write_pajek, nx.path_graph(3)), "Pajek"),
         ("p edge 3 2\ne 1 2\ne 2 3", "DIMACS"),
+        ("0,2,0,4\n2,0,4,0\n0,4,0,6\n4,0,6,0\n0,0,7,0", "looks like a matrix, but"),
+        ("ca. 0,2,0,4\n2,0,4,0\n0,4,0,6\n4,0,6,0", "looks like a matrix, but"),
+        (",A,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0", "looks like a matrix, but"),
         ("1 -> 2\n2 -> 3", "an arrow"),
     ],
     ids=lambda value: str(value)[:20],

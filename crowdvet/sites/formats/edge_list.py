@@ -30,7 +30,7 @@ EDGE_LIST = Form(
     pair=("source", "target"),
     further=lambda cell: True,
 )
-_DATA = re.compile(r"(?m)[ \t,;|]\{('[^\n]{0,2000})?\}[ \t]*$")
+_DATA = re.compile(r"(?m)^([^{\n]*)[ \t,;|]\{(?:'.*)?\}[ \t]*$")
 _TUPLE = r'\([^()"\n,]{1,100},[^()"\n]{0,100}\)'
 _TWO_TUPLES = re.compile(rf"(?m)^[ \t]*{_TUPLE}[ \t,;|]{{1,3}}{_TUPLE}")
 _ARROWS = ("->", "<->", "--", "=>", "→")
@@ -38,7 +38,7 @@ _ARROWS = ("->", "<->", "--", "=>", "→")
 
 def without_networkx_syntax(text: str) -> str:
     """networkx writes a path's data after its ends, and a site such as `(0, 1)` with no quotes."""
-    text = _DATA.sub("", text)
+    text = _DATA.sub(r"\1", text) if "}" in text else text
     if _TWO_TUPLES.search(text):
         text = re.sub(rf"(?<![^\s,;|]){_TUPLE}(?![^\s,;|])", r'"\g<0>"', text)
     return text

@@ -33,14 +33,18 @@ class Line(NamedTuple):
 
 
 def split_lines(file: TextFile) -> list[Line]:
-    """Every line as cells, from the first that has several. Empty for a long, narrow table."""
+    """The lines as cells, from the first that has several, as far as they tell the layout."""
     filled = ((n, text) for n, text in filled_lines(file) if not COMMENT.match(text))
     sample = list(itertools.islice(filled, _SAMPLE_LINES))
     for separator in SEPARATORS:
         if 3 * sum(len(split(text, separator)) > 1 for _, text in sample) >= max(1, len(sample)):
             break
+    rows = [split(text, separator) for _, text in sample]
+    # A narrow table is no long matrix, and one whose first cells repeat is no adjacency list.
+    is_narrow = all(len(row) < _SAMPLE_LINES / 2 for row in rows)
+    is_settled = is_narrow and len({tuple(row[:1]) for row in rows}) < len(rows)
     lines, cells = [], 0
-    for line, text in itertools.chain(sample, filled):
+    for line, text in itertools.chain(sample, () if is_settled else filled):
         lines.append(Line(line, split(text, separator)))
         if (cells := cells + len(lines[-1].cells) + 1) > _CELLS_MAX:
             if len(lines[-1].cells) > _SAMPLE_LINES:
@@ -68,6 +72,9 @@ def refuse_other_layouts(file: TextFile, lines: list[Line]) -> None:
         return
     if _is_adjacency_list(rows):
         raise file.error(f"{ADJACENCY_LIST}. {_IF_EDGES}", lines[0].where)
+    if _has_a_diagonal(rows):
+        cause = "this looks like a matrix, but it is not square, a cell is no number, or the names"
+        raise file.error(f"{cause} above and beside it differ. {_IF_EDGES}", lines[0].where)
     body = rows[1:]
     if min(map(len, body)) < 3 or not all(is_number(cell) for row in body for cell in row):
         return
@@ -87,6 +94,16 @@ def _grid_error(file: TextFile, line: Where) -> InputError:
     cause = f"this looks like an occupancy grid; {OCCUPANCY_GRID_ADVICE}"
     other = "If it is an adjacency matrix, it must be square, with names above and beside it"
     return file.error(f"{cause}. {other}", line)
+
+
+def _has_a_diagonal(rows: list[list[str]]) -> bool:
+    """Whether a nearly square table has zeros down its diagonal, and is not all zeros and ones."""
+    width = max(map(len, rows))
+    if width < 4 or abs(width - len(rows)) > 2:
+        return False
+    zeros = sum(row[k : k + 1] in (["0"], ["0.0"]) for k, row in enumerate(rows))
+    is_grid = {_weight(cell) for row in rows for cell in row} <= _GRID_VALUES
+    return zeros >= max(3, min(width, len(rows)) - 2) and not is_grid
 
 
 def _is_adjacency_list(rows: list[list[str]]) -> bool:
@@ -141,8 +158,10 @@ def _labelled(file: TextFile, lines: list[Line]) -> tuple[list[str], list[_Row]]
     # R calls the columns V1 or X1, and the rows 1.
     if [re.sub(r"^[VX](?=\d+$)", "", name) for name in above] == beside:
         above = beside
-    has_corner = len(header) == len(body) or not is_number(header[0])
-    if set(above) != set(beside) or "" in above or not has_corner:
+    # With no corner cell, only rows that are longer than the header show that it is one.
+    is_longer = all(len(line.cells) > len(header) for line in body)
+    is_header = is_longer if len(header) == len(body) else not is_number(header[0])
+    if set(above) != set(beside) or "" in above or not is_header:
         return None
     if (rows := _weights(body, 1)) is None:
         bad = next((ln for ln in body if None in map(_weight, ln.cells[1:])), None)

@@ -4,6 +4,7 @@ Everything has a number that is unique in the file. A lane joins two anchors. An
 cabin stands for one place on each level that the lift's doors visit.
 """
 
+from crowdvet import limits
 from crowdvet.files.documents import Cursor
 from crowdvet.files.text import quoted
 from crowdvet.sites.formats.rmf import Key, Lane, add_paths, choose_graph, ends_of
@@ -24,8 +25,11 @@ def read(document: Cursor, wanted: int | None) -> MapBuilder:
     if len(graphs) > _GRAPHS_MAX:
         raise document.error(f"has more graphs than the limit of {_GRAPHS_MAX}")
     graphs = graphs or {0: []}
+    count = 0
     for entry in guided.get("lanes").entries().values():
         lanes = site.lanes(entry)
+        if (count := count + len(lanes)) > limits.EDGES_MAX:
+            raise entry.error(f"more lanes than the limit of {limits.EDGES_MAX:,}")
         for graph in _graphs_of(entry, set(graphs)):
             graphs[graph] += lanes
     lanes = choose_graph(document, {n: lanes for n, lanes in graphs.items() if lanes}, wanted)
