@@ -15,6 +15,7 @@ from crowdvet_coordinator.membership.registry import Registry
 from crowdvet_coordinator.messaging import Messenger
 from crowdvet_coordinator.rounds.calibrator import Calibrator
 from crowdvet_coordinator.rounds.scheduler import RoundScheduler
+from crowdvet_coordinator.rounds.standings import RoundStandings
 from crowdvet_coordinator.rounds.step_rate import StepRate
 from crowdvet_coordinator.settings import CoordinatorSettings
 from crowdvet_coordinator.storage.keystore import Keystore
@@ -67,6 +68,7 @@ class Fleet:
             self.step_rate,
             clock,
         )
+        self.standings = RoundStandings(self.rounds, registry, store.timeline)
         self.continuous: ContinuousRun | None = None
         """Runs in place of `rounds`, if the protocol has none."""
         if is_endless:
@@ -82,15 +84,21 @@ class Fleet:
 
     async def run(self, on_round: Callable[[Round], bool]) -> None:
         """Play rounds for as long as `on_round` returns True."""
+
+        def after_round(result: Round) -> bool:
+            self.standings.record_end_of(result)
+            return on_round(result)
+
         await race(
-            (self.continuous or self.rounds).run(on_round),
-            self._count_silence(),
+            self.continuous.run(on_round) if self.continuous else self.rounds.run(after_round),
+            self._tick(),
             self.link.run(self.broker, self.continuous or self.messenger),
         )
 
-    async def _count_silence(self) -> None:
-        """In ticks, not seconds, so that no robot is blamed for a frozen coordinator."""
+    async def _tick(self) -> None:
+        """Silence counts in ticks, so that no robot is blamed for a frozen coordinator."""
         while True:
             await self.clock.sleep(_TICK_S)
             if self.link.is_connected:
                 self.registry.count_silence(_TICK_S)
+            self.standings.record_if_deciding()

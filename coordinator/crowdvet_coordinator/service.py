@@ -67,6 +67,7 @@ def app_of(fleet: Fleet) -> FastAPI:
     app, run = build_app(), fleet.continuous
     app.state.fleet, app.state.events = fleet, Events(fleet.clock)
     app.state.board, app.state.knows = run and run.board, fleet.registry.get
+    app.state.timeline = fleet.store.timeline
     return app
 
 

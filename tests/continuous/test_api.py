@@ -7,7 +7,6 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from crowdvet_coordinator.api.events import Events, events
 from tests.continuous.fleets import api_of, continuous_fleet, robots_of, settled, steps, table_of
-from tests.faults.virtual_fleet import virtual_fleet
 from tests.faults.virtual_time import on_virtual_clock, until
 
 
@@ -127,15 +126,3 @@ async def test_events_give_each_change_once_and_in_order(tmp_path):
         ):
             assert [data["number"] for kind, data in got if kind == name] == [*range(1, last + 1)]
         assert {name for name, _ in got} == {"status", "change", "standing"}
-
-
-@on_virtual_clock
-async def test_a_fleet_with_rounds_takes_the_same_filters_and_has_no_changes(tmp_path):
-    options = {"map": "line:1", "legitimate": 2, "malicious": 1, "epsilon": 0.5, "window": 3}
-    async with virtual_fleet(tmp_path, **options) as virtual, api_of(virtual) as api:
-        await virtual.round()
-        liar, me = intruder_of(virtual).id, virtual.legitimate[0].id
-        assert [robot["id"] for robot in await get(api, "/robots", verdict="distrusted")] == [liar]
-        [why] = (await get(api, f"/robots/{me}/trust", subject=liar))["subjects"]
-        assert why["final"] == "distrusted"
-        assert (await api.get("/changes")).status_code == 409

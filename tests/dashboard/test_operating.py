@@ -108,6 +108,14 @@ def test_an_injected_robot_is_seen_to_be_caught(fleet, operator):
     operator.robot(newcomer).click()
     operator.sees("#reasons", "trusted by 0, distrusted by 3")
 
+    operator.button("Remove").click()
+    operator.sees("#message", f"Removed {newcomer}.")
+    expect(operator.robot(newcomer)).to_have_count(0)
+    assert newcomer not in fleet.rest.robots()
+    operator.robot("r1" if fleet.rest.robots()["r1"]["legitimate"] else "r2").click()
+    operator.sees("#reasons", "Verdicts in force")
+    expect(operator.button("Remove")).to_be_hidden()
+
 
 def test_a_refused_injection_says_why(operator):
     operator.excused.append("status of 4")
@@ -228,6 +236,15 @@ def test_the_page_loads_again_when_one_of_its_files_was_lost(operator):
     operator.page.reload()
     operator.sees("#phase", "(paused)")
     assert sum(url.endswith("/trust-matrix.js") for url in operator.requests) >= 3
+
+
+def test_the_apis_page_loads_nothing_from_elsewhere(operator):
+    operator.page.get_by_role("link", name="REST API").click()
+    operator.sees("#swagger-ui", "/robots/{id}/history")
+    operator.page.get_by_text("/healthz", exact=True).click()
+    operator.button("Try it out").click()
+    operator.button("Execute").click()
+    operator.sees(".live-responses-table", '"broker"')
 
 
 @pytest.mark.parametrize("path", ["/", "/dashboard/index.html", "/dashboard/main.js"])

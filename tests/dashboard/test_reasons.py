@@ -53,7 +53,7 @@ def result(fleet):
 @pytest.fixture
 def viewer(fleet, visit):
     viewer = visit(fleet.rest.url)
-    viewer.sees("#phase", "not every vector is right")
+    viewer.sees("#phase", "some vectors are wrong")
     return viewer
 
 

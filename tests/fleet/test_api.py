@@ -129,6 +129,16 @@ def test_a_bad_body_is_refused(rest, body, status):
     assert answer.status_code == status
 
 
+def test_a_body_sent_as_a_form_gets_a_hint(fleet, rest):
+    headers = {"Authorization": f"Bearer {fleet.token}"}
+    as_curl = headers | {"Content-Type": "application/x-www-form-urlencoded"}
+    answer = rest.request("POST", "/control/rate", content='{"rate": 5}', headers=as_curl)
+    assert answer.status_code == 422
+    assert "-H 'Content-Type: application/json'" in answer.json()["detail"][0]["msg"]
+    wrong = rest.request("POST", "/control/rate", json={"rate": -1}, headers=headers)
+    assert wrong.status_code == 422 and "Content-Type" not in wrong.text
+
+
 def test_events_tell_of_the_status_and_of_each_round(rest):
     events = []
     with httpx.stream("GET", f"{rest.url}/events", trust_env=False, timeout=60) as stream:

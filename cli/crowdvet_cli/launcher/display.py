@@ -72,7 +72,7 @@ class Display:
                 if fleet.has_begun or status.online:  # Else the broker is starting.
                     print_notes(warning for warning in status.warnings if warning not in warned)
                     warned = status.warnings
-                if timeline.last_standing > shown and not fleet.settings.once:
+                if fleet.continuous and timeline.last_standing > shown and not fleet.settings.once:
                     news = timeline.standings(after=shown, limit=timeline.last_standing - shown)
                     shown = timeline.last_standing
                     self._show_standings(news[::-1])

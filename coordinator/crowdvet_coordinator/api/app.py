@@ -6,6 +6,7 @@ from importlib.metadata import version
 from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from fastapi_offline import FastAPIOffline
 
 from crowdvet.errors import FleetError, InputError
 from crowdvet_coordinator.api import commands, events, metrics, queries
@@ -13,6 +14,8 @@ from crowdvet_coordinator.api.guards import BodyLimit, KeepSlashesQuoted
 from crowdvet_coordinator.api.page import serve_dashboard
 from crowdvet_coordinator.membership.enrolment import EnrolmentError
 from crowdvet_coordinator.verdicts import routes as timeline_routes
+
+_NOT_JSON = "the body must be sent as JSON; with curl, add -H 'Content-Type: application/json'"
 
 
 def build_app() -> FastAPI:
@@ -24,13 +27,15 @@ def build_app() -> FastAPI:
 def app_with(summary: str, *routers: APIRouter) -> FastAPI:
     """These routes, the timeline's, and the dashboard.
 
-    The caller sets `state.events`, `state.board`, and `state.knows`, which takes a robot's id.
+    The caller sets `state.events`, `state.timeline`, `state.board` (None in a fleet with rounds),
+    and `state.knows`, which takes a robot's id.
     """
-    app = FastAPI(
+    app = FastAPIOffline(
         title="crowdvet",
         version=version("crowdvet"),
         summary=summary,
         redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
     app.add_middleware(BodyLimit)
@@ -56,4 +61,6 @@ async def _invalid(request: Request, error: Exception) -> JSONResponse:
         {"loc": [ascii(part).strip("'") for part in e["loc"]], "msg": e["msg"], "type": e["type"]}
         for e in error.errors()
     ]
+    if error.body and "json" not in request.headers.get("content-type", ""):
+        detail[0]["msg"] = _NOT_JSON
     return JSONResponse({"detail": detail}, 422)

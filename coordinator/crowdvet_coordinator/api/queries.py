@@ -36,6 +36,12 @@ async def robot(fleet: TheFleet, robot_id: RobotId) -> models.Robot:
     for found in views.robots(fleet):
         if found.id == robot_id:
             return found
+    for last in fleet.store.timeline.standings(robot=robot_id, limit=1):
+        raise HTTPException(
+            HTTPStatus.NOT_FOUND,
+            f"{robot_id} has left, and its last verdict is {last.verdict};"
+            f" see /robots/{robot_id}/history",
+        )
     raise HTTPException(HTTPStatus.NOT_FOUND, "no robot in the fleet has this id")
 
 

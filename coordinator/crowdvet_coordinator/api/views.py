@@ -1,6 +1,6 @@
 """The fleet as the operator sees it. Every verdict here is one that a robot reported."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from crowdvet.net.messages import Account
 from crowdvet.planning.assumptions import too_many_insiders
@@ -12,8 +12,6 @@ from crowdvet_coordinator.api import models
 from crowdvet_coordinator.continuous import views as continuous
 from crowdvet_coordinator.fleet import Fleet
 from crowdvet_coordinator.rounds import guarantee
-from crowdvet_coordinator.storage.timeline import FleetVerdict
-from crowdvet_coordinator.verdicts.board import fleet_verdict
 
 _ARRIVALS_S = 10.0
 VERDICT_NAMES: dict[str, models.Verdict] = {
@@ -57,22 +55,20 @@ def robots(fleet: Fleet) -> list[models.Robot]:
     if fleet.continuous:
         return continuous.robots(fleet, fleet.continuous)
     present = list(fleet.registry)
-    ids = [presence.identity.id for presence in present]
+    counts = fleet.standings.counts([presence.identity.id for presence in present])
     sites = _sites(fleet)
-    vectors = _verdicts_in_force(fleet, ids)
-    columns = list(zip(*vectors.values(), strict=True)) or [()] * len(ids)
     return [
         models.Robot(
-            id=robot,
-            site=sites.get(robot),
+            id=presence.identity.id,
+            site=sites.get(presence.identity.id),
             online=presence.online,
             legitimate=presence.identity.legitimate,
             attack=presence.identity.attack,
-            trusted_by=column.count(TRUSTED),
-            distrusted_by=column.count(DISTRUSTED),
-            verdict=_fleet_verdict(column, own=vectors[robot][place] if robot in vectors else None),
+            trusted_by=count.trusted_by + count.trusts_itself,
+            distrusted_by=count.distrusted_by,
+            verdict=count.verdict,
         )
-        for place, (robot, presence, column) in enumerate(zip(ids, present, columns, strict=True))
+        for presence, count in zip(present, counts, strict=True)
     ]
 
 
@@ -159,12 +155,6 @@ def frame(fleet: Fleet) -> models.Frame:
     )
 
 
-def _fleet_verdict(column: Sequence[str], own: str | None) -> FleetVerdict:
-    """Nobody votes on itself."""
-    kinds = (TRUSTED, DISTRUSTED, UNDECIDED)
-    return fleet_verdict(*(column.count(kind) - (kind == own) for kind in kinds))
-
-
 def _state(fleet: Fleet) -> models.State:
     if not fleet.link.is_connected:
         return "disconnected"
@@ -204,27 +194,3 @@ def _sites(fleet: Fleet) -> dict[str, int]:
     if fleet.continuous:
         return fleet.continuous.world.sites
     return {robot: site for robot, site in fleet.rounds.sites.items() if fleet.registry.get(robot)}
-
-
-def _verdicts_in_force(fleet: Fleet, subjects: Sequence[str]) -> dict[str, str]:
-    """A vector over `subjects` for each observer that is still in the fleet."""
-    last, live = fleet.rounds.last_whole, fleet.rounds.running
-    vectors = _aligned(last.vectors, last.robots, subjects) if last else {}
-    if live is not None and live.state.protocol.stops_by_itself:
-        for observer, new in _aligned(live.state.leanings, live.state.ids, subjects).items():
-            pairs = zip(new, vectors.get(observer, new), strict=True)
-            vectors[observer] = "".join(old if now == UNDECIDED else now for now, old in pairs)
-    return {robot: vector for robot, vector in vectors.items() if fleet.registry.get(robot)}
-
-
-def _aligned(
-    vectors: Mapping[str, str], roster: Sequence[str], subjects: Sequence[str]
-) -> dict[str, str]:
-    if roster == subjects:
-        return dict(vectors)
-    place_of = {robot: place for place, robot in enumerate(roster)}
-    places = [place_of.get(subject, len(roster)) for subject in subjects]
-    return {
-        observer: "".join(map((vector + UNDECIDED).__getitem__, places))
-        for observer, vector in vectors.items()
-    }

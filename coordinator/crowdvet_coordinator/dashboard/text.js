@@ -6,6 +6,9 @@ export const number = (value) => NUMBERS.format(value);
 
 export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
 
+export const duration = (seconds) =>
+  seconds < 90 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`;
+
 export const capitalise = (text) => text[0].toUpperCase() + text.slice(1);
 
 /** The first few names, and how many more there are. */

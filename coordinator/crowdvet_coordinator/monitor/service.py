@@ -34,6 +34,7 @@ def app_of(fleet: WatchedFleet) -> FastAPI:
     app = build_app()
     app.state.fleet, app.state.events = fleet, Events(fleet.clock)
     app.state.board, app.state.knows = fleet.board, fleet.knows
+    app.state.timeline = fleet.board.timeline
     return app
 
 

@@ -14,6 +14,7 @@ from crowdvet_coordinator.storage.timeline import (
     NUMBER_MAX,
     FleetVerdict,
     StandingChange,
+    Timeline,
     VerdictChange,
 )
 from crowdvet_coordinator.verdicts.board import VerdictBoard
@@ -93,16 +94,17 @@ async def changes(
     return Changes(changes=found[:limit], next_before=next_before)
 
 
-@router.get("/robots/{id}/history", responses=problems(404, 409))
+@router.get("/robots/{id}/history", responses=problems(404))
 async def history(
     request: Request,
-    board: TheBoard,
     robot_id: RobotId,
     limit: _Limit = 50,
     before: _Before = NUMBER_MAX,
 ) -> History:
     """How the fleet's verdict on a robot has changed, also if the robot has left since."""
-    timeline = board.timeline
+    timeline: Timeline = request.app.state.timeline
+    if board := request.app.state.board:
+        board.store_changes()
     if not (request.app.state.knows(robot_id) or timeline.standings(robot=robot_id, limit=1)):
         raise HTTPException(HTTPStatus.NOT_FOUND, "no robot in the fleet has this id")
     found = timeline.standings(robot=robot_id, before=before, limit=limit + 1)

@@ -30,8 +30,8 @@ export async function get(path) {
   return (await request(path, { signal: AbortSignal.timeout(WAIT_MS) })).json();
 }
 
-/** With no time limit: an injection is answered only when its robots are online. */
-export async function post(path, token, body) {
+/** As the operator. With no time limit: an injection is answered when its robots are online. */
+export async function send(method, path, token, body) {
   const headers = { Authorization: `Bearer ${token}`, "Content-Type": "application/json" };
-  return (await request(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+  return (await request(path, { method, headers, body: JSON.stringify(body) })).json();
 }

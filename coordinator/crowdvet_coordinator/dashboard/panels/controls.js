@@ -1,6 +1,6 @@
-// The toolbar: the clock, injections, the truth switch, and the way to get the operator's token.
+// The operator's controls: the clock, injection and removal, the truth switch, and the token.
 
-import { post } from "../client/api.js";
+import { send } from "../client/api.js";
 import { isWellFormed, keepToken } from "../client/token.js";
 import { byId, changeDetector, html, set, show } from "../dom.js";
 import { ATTACKS, capitalise, count, shortList } from "../text.js";
@@ -16,9 +16,9 @@ export function controlsPanel(update, state) {
   let rateChanges = 0;
 
   /** The answer, or null after saying why there is none. */
-  async function postAsOperator(path, body) {
+  async function sendAsOperator(method, path, body) {
     try {
-      return await post(path, state.token, body);
+      return await send(method, path, state.token, body);
     } catch (error) {
       const isRefused = error.status === 401;
       if (isRefused) update({ token: keepToken(null) });
@@ -29,7 +29,7 @@ export function controlsPanel(update, state) {
 
   function control(action, body) {
     showMessage(null);
-    return postAsOperator(`control/${action}`, body);
+    return sendAsOperator("POST", `control/${action}`, body);
   }
 
   byId("pause").onclick = () => control(state.frame.status.state === "paused" ? "resume" : "pause");
@@ -47,9 +47,17 @@ export function controlsPanel(update, state) {
     const wanted = { attack: byId("attack").value, count: byId("count").valueAsNumber };
     isInjecting = true;
     showMessage(`Starting ${count(wanted.count, "robot")}…`);
-    const injected = await postAsOperator("injections", wanted);
+    const injected = await sendAsOperator("POST", "injections", wanted);
     isInjecting = false;
     if (injected) showMessage(`Injected ${shortList(injected.robots)} (${wanted.attack}).`);
+  };
+
+  byId("remove").onclick = async () => {
+    const path = `robots/${encodeURIComponent(state.selection.subject)}`;
+    const removed = await sendAsOperator("DELETE", path);
+    if (!removed) return;
+    update({ selection: null });
+    showMessage(`Removed ${shortList(removed.robots)}.`);
   };
 
   byId("unlock").onsubmit = (event) => {
@@ -60,12 +68,13 @@ export function controlsPanel(update, state) {
     else showMessage("That is not a token.", true);
   };
 
-  return ({ frame, status, fault, token, message, showsTruth, isMonitor }) => {
+  return ({ frame, status, fault, token, message, showsTruth, isMonitor, selection, robots }) => {
     if (isMonitor) return;
     const isLocked = !token || !status || Boolean(fault);
     set(byId("read-only"), { hidden: Boolean(token) });
     set(byId("clock"), { disabled: isLocked });
     set(byId("inject"), { disabled: isLocked, ariaBusy: String(isInjecting) });
+    set(byId("remove"), { disabled: isLocked, hidden: !isRemovable(selection, robots, showsTruth) });
     set(byId("truth"), { checked: showsTruth });
     set(byId("message"), { className: message?.isFault ? "fault" : "muted" });
     show(byId("message"), message?.text);
@@ -74,6 +83,12 @@ export function controlsPanel(update, state) {
     if (isNewRate(status.rate, rateChanges)) showRates(status.rate);
     showInjection(frame.attacks, status.can_inject);
   };
+}
+
+/** The button must not give a malicious robot away before the fleet or the truth switch has. */
+function isRemovable(selection, robots, showsTruth) {
+  const robot = !selection?.observer && robots.find(({ id }) => id === selection?.subject);
+  return Boolean(robot) && !robot.legitimate && (showsTruth || robot.belief === "distrusted");
 }
 
 function showRates(current) {

@@ -2,7 +2,8 @@
 
 import { byId, html, set, show, svg } from "../dom.js";
 import { markerIcon } from "../map/markers.js";
-import { VERDICTS, count, number, shortList } from "../text.js";
+import { outcomeOf } from "../model/outcome.js";
+import { VERDICTS, count, duration, number, shortList } from "../text.js";
 
 const PHASES = {
   observe: "taking readings",
@@ -18,7 +19,7 @@ export function headerPanel() {
     show(byId("step"), detail(view));
     const share = shareDone(view);
     set(byId("progress"), { ariaValueNow: String(Math.round(100 * share)) });
-    show(byId("progress"), bar(share, traits.windows.length || 1));
+    show(byId("progress"), bar(share, isCalibrating(status) ? 1 : traits.windows.length || 1));
     const believed = (belief) => robots.filter((robot) => robot.belief === belief).length;
     show(
       byId("figures"),
@@ -34,7 +35,7 @@ export function headerPanel() {
 
 function headline({ status, live, summary, traits, isMonitor }) {
   if (status.state === "disconnected") return "Waiting for the broker";
-  if (status.state === "calibrating") return "Calibrating the window";
+  if (isCalibrating(status)) return "Calibrating the window";
   if (isMonitor) {
     return status.view.length ? `The view of ${shortList(status.view, 3)}` : "Every robot's word";
   }
@@ -42,24 +43,31 @@ function headline({ status, live, summary, traits, isMonitor }) {
   if (!live) return `Waiting for robots${paused}`;
   if (traits.endless) return `Vetting without rounds${paused}`;
   if (status.phase) return `Round ${live.round}: ${PHASES[status.phase]}${paused}`;
-  return `Round ${live.round}: ${outcome(summary)}${paused}`;
+  return `Round ${live.round}: ${summary ? outcomeOf(summary).text : "finished"}${paused}`;
 }
 
-function outcome(summary) {
-  if (!summary) return "finished";
-  if (summary.cut_short) return "cut short";
-  return summary.correct ? "every vector is right" : "not every vector is right";
-}
+const isCalibrating = (status) => status.state === "calibrating";
 
 function detail({ status, live, isMonitor }) {
   const offline = status.offline ? `, ${number(status.offline)} offline` : "";
-  if (!live || isMonitor) return `${count(status.online, "robot")} online${offline}`;
+  const calibration = calibrationDetail(status.calibration);
+  if (!live || isMonitor) return `${count(status.online, "robot")} online${offline}${calibration}`;
   const isTimed = status.last_step !== null && !live.finished;
-  return `step ${number(status.step)}${isTimed ? ` of ${number(status.last_step)}` : ""}${offline}`;
+  const step = `step ${number(status.step)}${isTimed ? ` of ${number(status.last_step)}` : ""}`;
+  return step + offline + calibration;
+}
+
+/** One that is made ahead of need holds nobody up, and is not shown. */
+function calibrationDetail(job) {
+  if (!job || job.ahead) return "";
+  const left = job.seconds_left === null ? "" : `, about ${duration(job.seconds_left)} left`;
+  const done = Math.floor(100 * job.share_done);
+  return `; calibrating for ${count(job.robots, "robot")}: ${done}%${left}`;
 }
 
 /** In a round with no fixed length, progress is the share of pairs that are decided. */
 function shareDone({ status, live, frame, traits }) {
+  if (isCalibrating(status)) return status.calibration?.share_done ?? 0;
   if (!live) return 0;
   if (traits.endless) {
     const open = live.robots.reduce((sum, robot) => sum + live.tally(robot).undecided, 0);

@@ -5,6 +5,7 @@ import {
   byId, cells, changeDetector, emptyNote, html, onButton, set, show, table,
 } from "../dom.js";
 import { roundAsCsv } from "../model/csv.js";
+import { outcomeOf } from "../model/outcome.js";
 import { TrustMatrix } from "../model/trust-matrix.js";
 import { count, shortList, number } from "../text.js";
 
@@ -76,19 +77,26 @@ function row(summary, isPinned) {
   );
 }
 
+const OUTCOMES = {
+  right: ["right", "✓ Right"],
+  wrong: ["fault", "✕ Wrong"],
+  incomplete: ["muted", "Incomplete"],
+  "cut short": ["muted", "Cut short"],
+};
+
 function outcome(summary) {
-  if (summary.cut_short) return html("span", { class: "muted" }, "Cut short");
-  if (summary.correct) return html("span", { class: "right" }, "✓ Right");
-  return html("span", { class: "fault" }, "✕ Wrong");
+  const [style, text] = OUTCOMES[outcomeOf(summary).kind];
+  return html("span", { class: style }, text);
 }
 
 function caveats(summary) {
   if (summary.cut_short) return [summary.cut_short];
   const late = Object.values(summary.missed_deadlines).reduce((sum, steps) => sum + steps, 0);
+  const { undecided } = outcomeOf(summary);
   return [
     summary.false_trust && `${number(summary.false_trust)} false trust`,
     summary.false_distrust && `${number(summary.false_distrust)} false distrust`,
-    summary.undecided && `${number(summary.undecided)} undecided`,
+    undecided && `${number(undecided)} undecided`,
     summary.missing.length && `no vector from ${shortList(summary.missing, 2)}`,
     summary.disguised.length && `${summary.disguised.length} disguised, not scored`,
     late && count(late, "missed deadline"),
