@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest -q --dist loadfile
-WARM := $(BIN)/crowdvet simulate --window 10 --trials 1 >/dev/null
+WARM := $(BIN)/crowdvet simulate --trials 1 >/dev/null 2>&1
 TESTS ?= --ignore tests/dashboard
 FAST_TESTS := tests/protocol tests/world tests/sites tests/agent tests/test_scenario.py \
 	tests/release/test_surface.py tests/net/test_envelope.py \
@@ -62,7 +62,7 @@ $(VENV)/.installed: requirements.lock pyproject.toml
 	@$(PYTHON) -m venv $(VENV)
 	@$(INSTALL) -r requirements.lock
 	@$(INSTALL) --no-deps -e .
-	@echo "Compiling the simulator."
+	@echo "Compiling the simulator, and calibrating the default fleet."
 	@$(WARM) --protocol sequential & $(WARM) && wait
 	@touch $@
 

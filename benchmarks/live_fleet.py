@@ -1,6 +1,7 @@
 """What a live fleet costs, on Mosquitto. From the project's root:
 
 python -m benchmarks.live_fleet speed     a DCV round beside a bare fleet, at 32 and 128 robots
+python -m benchmarks.live_fleet inject    the default fleet's start, and the wait for a verdict
 python -m benchmarks.live_fleet status    /status during an unpaced round, and an agent's memory
 python -m benchmarks.live_fleet attacks   each wire attack from 4 of 16 robots, beside liars
 python -m benchmarks.live_fleet churn     memory over 200 rounds as robots join and leave
@@ -8,6 +9,7 @@ python -m benchmarks.live_fleet churn     memory over 200 rounds as robots join 
 
 import argparse
 import itertools
+import random
 import tempfile
 import time
 from pathlib import Path
@@ -57,6 +59,35 @@ def speed(folder, options):
 
 def calibrated_window(team):
     return crowdvet_json("simulate", *team, "--trials", 1, timeout=3600)["first"]["window"]
+
+
+def inject(folder, options):
+    """Each liar comes at a random moment. The baseline is the time of the fleet's own steps."""
+    rng = random.Random(1)
+    for protocol in options.protocols:
+        began = time.perf_counter()
+        with Up(folder / protocol, "--protocol", protocol) as up:
+            up.rest.until_status(lambda answer: answer["step"] > 1, "robots to move")
+            moving_s = time.perf_counter() - began
+            until(lambda: len(up.rest.get("/robots?verdict=distrusted")) == 4, "verdicts")
+            verdicts_s, waits = time.perf_counter() - began, []
+            for _ in range(options.rounds or 12):
+                time.sleep(rng.uniform(2, 13))
+                done = crowdvet_json("inject", "--wait", "--state", up.state)
+                waits.append(done["seconds"])
+                crowdvet_json("remove", *done["robots"], "--state", up.state)
+            status = up.rest.get("/status")
+        ideal = ""
+        if status["last_step"]:
+            # Half of the round at hand, and then a whole one.
+            ideal = (
+                f", {mean(waits) * status['rate'] / status['last_step'] / 1.5:.2f} of 1.5 rounds"
+            )
+        print(
+            f"{protocol}: robots move after {moving_s:.1f} s, verdicts after {verdicts_s:.1f} s."
+            f" {len(waits)} liars: mean {mean(waits):.1f} s ({min(waits)} to {max(waits)}){ideal}",
+            flush=True,
+        )
 
 
 def status(folder, options):
@@ -158,7 +189,7 @@ def churn(folder, options):
 
 
 if __name__ == "__main__":
-    measures = {measure.__name__: measure for measure in (speed, status, attacks, churn)}
+    measures = {measure.__name__: measure for measure in (speed, inject, status, attacks, churn)}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--robots", type=int, nargs="+", default=[32, 128])
@@ -166,6 +197,7 @@ if __name__ == "__main__":
         "--liars", type=float, nargs="+", default=[1 / 2, 1 / 3, 0], help="as shares"
     )
     parser.add_argument("--window", type=int, help="instead of the calibrated one")
+    parser.add_argument("--protocols", nargs="+", default=["dcv", "continuous"])
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--rounds", type=int)
     options = parser.parse_args()

@@ -37,9 +37,9 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
           cache-dependency-path: requirements*.lock
-      - name: Install Mosquitto
+      - name: Install Mosquitto and promtool
         run: |
           sudo apt-get update -qq
-          sudo apt-get install -y -qq --no-install-recommends mosquitto mosquitto-clients
+          sudo apt-get install -y -qq --no-install-recommends mosquitto mosquitto-clients prometheus
       - run: make check
       - run: make test

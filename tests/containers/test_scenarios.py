@@ -3,7 +3,7 @@
 from collections import Counter
 
 from crowdvet.world.attacks import ATTACK_NAMES
-from tests.containers.compose import ON_THE_ENGINE, TIMEOUT_S, Compose
+from tests.containers.compose import ON_THE_ENGINE, TIMEOUT_S, Compose, robot_in
 from tests.support.command import crowdvet_json
 from tests.support.needs import ROOT
 from tests.support.waiting import until
@@ -37,6 +37,24 @@ def test_sequential_on_a_mounted_map_equals_the_simulator(project, tmp_path):
     assert sites == {"dock", "aisle", "bay", "gate"}
     assert set("".join(simulated["vectors"].values())) == {"0", "1", "?"}
     assert live | {"seconds": 0} == simulated | {"seconds": 0}
+
+
+def test_nodes_catch_an_injected_container_and_the_change_outlasts_the_coordinator(project):
+    scenario = {"protocol": "continuous", "map": "line:2", "epsilon": 0.4, "rate": 20}
+    with Compose(project, legitimate=3, malicious=0, **scenario).running() as fleet:
+        team = fleet.team()
+        intruder = robot_in(fleet.inject("--attack", "forger"))
+
+        def is_settled():
+            robots = fleet.rest.robots()
+            trusted = {robot for robot in robots if robots[robot]["verdict"] == "trusted"}
+            return trusted == team and robots[intruder]["distrusted_by"] == 3
+
+        until(is_settled, "every verdict", TIMEOUT_S)
+        history = f"/robots/{intruder}/history"
+        [caught] = fleet.rest.get(history)["history"]
+        fleet("restart", "coordinator")
+        assert until(lambda: fleet.rest.get(history), "the API")["history"] == [caught]
 
 
 def test_up_fails_on_a_bad_scenario_and_the_log_says_why(project):

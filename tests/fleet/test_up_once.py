@@ -135,3 +135,10 @@ def test_a_misspelt_scenario_key_gets_one_line(tmp_path):
 )
 def test_what_cannot_run_is_refused_at_once(options, cause):
     assert cause in refusal("up", "--once", *options)
+
+
+def test_a_trial_of_nodes_ends_with_every_verdict(broker):
+    options = ["--protocol", "continuous", "--map", "line:2", "--epsilon", 0.4, "--seed", 1]
+    result = crowdvet_json("up", "--once", *options, *PAIR, *broker)
+    assert list(result["vectors"].values()) == [result["truth"]] * 2
+    assert (result["protocol"], result["window"], result["correct"]) == ("continuous", None, True)

@@ -9,6 +9,8 @@ import pytest
 
 import crowdvet
 from crowdvet_coordinator.storage.store import Store
+from tests.continuous.fleets import api_of, continuous_fleet
+from tests.faults.virtual_time import on_virtual_clock
 from tests.support.memory_fleet import memory_fleet, timeless
 
 STORED = Path(__file__).parent / "stored" / "format-1"
@@ -19,6 +21,8 @@ def holds(opened, stored):
     """Whether all that was stored is still there. A later release may add fields."""
     if isinstance(stored, dict):
         return all(key in opened and holds(opened[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(opened) == len(stored) and all(map(holds, opened, stored))
     return opened == stored
 
 
@@ -56,3 +60,14 @@ async def test_a_fleet_goes_on_from_the_state(state):
     async with memory_fleet(state, file=STORED / "scenario.toml") as memory:
         result = await memory.round()
     assert (result.round, result.robots[0]) == (4, "r6")
+
+
+@on_virtual_clock
+async def test_a_state_of_format_2_gives_its_rounds_and_its_timeline(tmp_path):
+    """It was stored by a fleet with rounds, and then by one without."""
+    stored = STORED.with_name("format-2")
+    shutil.copytree(stored / "state", tmp_path / "state")
+    async with continuous_fleet(tmp_path, team=False) as virtual, api_of(virtual) as api:
+        for path, answer in json.loads((stored / "answers.json").read_text()).items():
+            assert holds((await api.get(path)).json(), answer), path
+        assert sum(map(len, virtual.fleet.continuous.board.rows.values())) == 9
