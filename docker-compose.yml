@@ -68,6 +68,8 @@ services:
       - CROWDVET_MAP
       - CROWDVET_GRAPH
       - CROWDVET_LARGEST_COMPONENT
+      - CROWDVET_COLUMNS
+      - CROWDVET_PLACEHOLDERS
       - CROWDVET_LEGITIMATE
       - CROWDVET_MALICIOUS
       - CROWDVET_ATTACK
@@ -85,6 +87,7 @@ services:
       - CROWDVET_RATE
       - CROWDVET_DEADLINE
       - CROWDVET_HISTORY
+      - CROWDVET_DEBUG
       - CROWDVET_NO_DISGUISES
     depends_on:
       <<: *after-keys

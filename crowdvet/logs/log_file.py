@@ -130,7 +130,7 @@ def read_log(path: Path, *, positions: bool = False, options: TableOptions = NO_
         stamped=timeline.kind != "number",
         notes=tuple(file.notes),
         encounters=np.asarray(labelled, np.intp)[rows] if labelled else None,
-        errors=None if at is None else np.hypot(*(at[:, :2] - at[:, 2:]).T),
+        errors=None if at is None else _distances(at[:, :2], at[:, 2:]),
         seen=None if at is None else at[:, :2],
         claimed=None if at is None else at[:, 2:],
         timeline=timeline,
@@ -181,3 +181,9 @@ class _Points:
     def finish(self, rows: NDArray[np.intp]) -> Floats | None:
         columns = list(self._columns.values())
         return np.column_stack(columns)[rows] if any(columns) else None
+
+
+def _distances(seen: NDArray[np.float64], claimed: NDArray[np.float64]) -> NDArray[np.float64]:
+    with np.errstate(over="ignore"):  # Absurd positions are infinitely far apart.
+        distances: NDArray[np.float64] = np.hypot(*(seen - claimed).T)
+    return distances

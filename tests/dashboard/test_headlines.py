@@ -20,6 +20,7 @@ def test_a_calibration_shows_its_progress_while_the_robots_walk(tmp_path, visit)
         viewer.sees("#step", re.compile(r"calibrating for 2 robots: [1-9]\d*%, about \d+ \w+ left"))
         expect(viewer["#progress"]).not_to_have_attribute("aria-valuenow", "0")
         assert viewer.map_pixels("undecided")["count"] > 0
+        viewer.page.close()
 
 
 def test_a_crashed_robot_and_an_insider_are_not_called_wrong(tmp_path, visit):
@@ -41,3 +42,4 @@ def test_a_crashed_robot_and_an_insider_are_not_called_wrong(tmp_path, visit):
             " 1 robot cannot be detected and was not scored",
         )
         viewer.sees(f"#history [data-key='{number}']", "Incomplete")
+        viewer.page.close()

@@ -55,14 +55,16 @@ def test_a_recorded_walk_gives_the_vectors_of_the_walk_itself(protocol, attack, 
 
 
 def test_a_robot_turns_on_a_trace_as_it_does_on_the_walk():
-    team = {"protocol": "continuous", "legitimate": 5, "malicious": 3, "map": "line:2", "seed": 1}
-    played = {}
-    for attack in ("intermittent", "insider"):
-        experiment = load_experiment(load_scenario(attack=[attack, "mute", "mute"], **team))
+    team = {"protocol": "continuous", "legitimate": 5, "malicious": 3, "map": "line:2"}
+    steps = {"intermittent": [], "insider": []}
+    for seed, attack in itertools.product(range(12), steps):
+        scenario = load_scenario(attack=[attack, "mute", "mute"], seed=seed, **team)
+        experiment = load_experiment(scenario)
         replay = Replay(replace(experiment, trace=recording(experiment, 200)))
-        played[attack] = [replay.trial(1), play_round(experiment, replay.rules)]
-    assert len({(one.steps, *one.vectors.values()) for one in played["intermittent"]}) == 1
-    assert played["intermittent"][0].steps != played["insider"][0].steps
+        replayed, walked = replay.trial(1), play_round(experiment, replay.rules)
+        assert (replayed.vectors, replayed.steps) == (walked.vectors, walked.steps)
+        steps[attack].append(walked.steps)
+    assert steps["intermittent"] != steps["insider"], "it never turned to any effect"
 
 
 def test_robots_that_hardly_meet_stay_undecided(tmp_path):

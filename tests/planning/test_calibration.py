@@ -63,7 +63,7 @@ def test_shy_is_why_min_readings_matters():
 def test_the_result_depends_on_neither_the_truth_the_seed_nor_the_workers():
     one, other = experiment_of(seed=1), experiment_of(seed=2, attack="hider", malicious=40)
     assert calibrate(one, 4, 6, workers=1) == calibrate(other, 4, 6, workers=3)
-    assert calibration_key(one, 6) == calibration_key(other, 6)
+    assert calibration_key(one, 6) == calibration_key(experiment_of(seed=2, attack="hider"), 6)
 
 
 def test_the_key_changes_with_all_that_the_result_rests_on():
@@ -74,8 +74,9 @@ def test_the_key_changes_with_all_that_the_result_rests_on():
     assert len(keys | {calibration_key(experiment_of(), 7)}) == len(changes) + 1
 
 
-def test_a_roster_smaller_than_declared_is_all_legitimate():
-    rules, basis = assurance_for(experiment_of(), 2)
+def test_a_roster_smaller_than_declared_is_unopposed_only_if_no_liar_was_declared():
+    assert "against each built-in attack" in assurance_for(experiment_of(), 2)[1]
+    rules, basis = assurance_for(experiment_of(malicious=0), 2)
     assert rules.window > 1
     assert "unopposed" in basis
 

@@ -33,7 +33,7 @@ router = APIRouter(tags=["fleet"])
 class Changes(BaseModel):
     """One page of the robots' changes of verdict."""
 
-    model_config = example(changes=[_CHANGE | _GROUNDS], next_before=None)
+    model_config = example(changes=[_CHANGE | _GROUNDS], next_before=1)
 
     changes: list[VerdictChange] = Field(description="The newest first.")
     next_before: int | None = Field(description=_NEXT_BEFORE)
@@ -42,7 +42,7 @@ class Changes(BaseModel):
 class History(BaseModel):
     """One page of the changes of the fleet's verdict on one robot."""
 
-    model_config = example(robot="r7", history=[_CHANGE | _COUNTS], next_before=None)
+    model_config = example(robot="r7", history=[_CHANGE | _COUNTS], next_before=1)
 
     robot: str
     history: list[StandingChange] = Field(description="The newest first.")

@@ -160,7 +160,9 @@ def _labelled(file: TextFile, lines: list[Line]) -> tuple[list[str], list[_Row]]
         above = beside
     # With no corner cell, only rows that are longer than the header show that it is one.
     is_longer = all(len(line.cells) > len(header) for line in body)
-    is_header = is_longer if len(header) == len(body) else not is_number(header[0])
+    # A symmetric matrix's first row equals its first column, so a garbled 0 must be no corner.
+    is_cell = is_number(header[0]) or (all(map(is_number, above)) and "0" in header[0])
+    is_header = is_longer if len(header) == len(body) else not is_cell
     if set(above) != set(beside) or "" in above or not is_header:
         return None
     if (rows := _weights(body, 1)) is None:
