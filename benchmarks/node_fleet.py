@@ -6,7 +6,8 @@ One robot is a `crowdvet node` process, and is measured. The others share this p
 are certified liars, which report the opposite of the truth. Each robot reads only some of the
 others, so the rest of its verdicts rest on word. The baseline is a process that imports the same
 libraries and only receives the same reports. With --positions each robot also claims its position
-twice a second, the measured one takes sightings, and the baseline also receives the claims.
+twice a second, the measured one takes sightings, and the baseline also receives the claims. Once a
+large fleet has settled, the hosted nodes go on sending, but only count what they receive.
 """
 
 import argparse
@@ -28,6 +29,7 @@ from crowdvet.node.settings import NodeSettings
 from tests.node.processes import RealFleet, certify
 
 READINGS = 80
+HEARERS_MAX = 64
 BASELINE = """
 import asyncio, sys, aiomqtt, pydantic.main, pydantic.fields, typer, cryptography.x509
 async def listen():
@@ -41,6 +43,8 @@ asyncio.run(listen())
 
 
 class CountedService(NodeService):
+    only_counts = False
+
     def count_into(self, traffic):
         self.traffic, send = traffic, self.link.send
 
@@ -52,7 +56,8 @@ class CountedService(NodeService):
 
     def receive(self, topic, payload):
         self.traffic.update(received=len(topic) + len(payload), messages=1)
-        super().receive(topic, payload)
+        if not self.only_counts:
+            super().receive(topic, payload)
 
 
 class World:
@@ -170,16 +175,23 @@ class Run:
         began, began_cpu = time.perf_counter(), time.process_time()
         for service in self.services.values():
             tasks.append(asyncio.create_task(service.run()))
-            await asyncio.sleep(0.05)
+            # Each robot greets all the others. A backlog of that would make them all try again.
+            heard = None
+            while heard != (heard := self.traffic["messages"]):
+                await asyncio.sleep(0.03)
         while self.score() and time.perf_counter() - began < 240:
-            await self.go_on(1 + robots // 64)
+            await asyncio.sleep(1 + robots // 64)
         print(
             f"{robots} nodes: of {(robots - len(self.world.liars)) * (robots - 1):,} verdicts of"
             f" honest robots, none is wrong and {self.score()} are missing, after"
             f" {time.perf_counter() - began:.0f} s ({time.process_time() - began_cpu:.0f} s of CPU)"
+            f" and {self.traffic['messages']:,} messages received"
         )
 
     async def watch(self, seconds):
+        # One core cannot do the hearing of hundreds of robots, and their reports do not need it.
+        for service in self.services.values():
+            service.only_counts = len(self.services) > HEARERS_MAX
         await self.go_on(10)
         self.traffic.clear()
         node, bare = self.node.process, self.bare

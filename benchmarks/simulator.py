@@ -1,9 +1,11 @@
-"""The compiled simulator against a NumPy loop that counts meetings, and its memory at 2,000 robots.
+"""The compiled simulator against two NumPy programs, and its memory at 2,000 robots.
 
     python benchmarks/simulator.py [--seconds 3]
 
-Both play DCV on grid:3x3 with half of the robots liars, on one core, in alternating turns. Rates
-are trials for each second of CPU time. The success rates show that the two do the same job.
+Both NumPy programs count each pair's meetings, and then draw one binomial for the pair. `loop`, the
+baseline, counts them step by step. `arrays` counts them for all steps at once. All play DCV on
+grid:3x3 with half of the robots liars, on one core, in alternating turns. Rates are trials for each
+second of CPU time. The success rates show that they do the same job.
 """
 
 import argparse
@@ -27,24 +29,48 @@ EPSILON = 0.25
 TURNS = 6
 
 
-def move_table(neighbours):
-    """For each site, equally likely next sites. Half of them are the site itself."""
+def loop_meetings(neighbours):
+    degrees = np.array([len(others) for others in neighbours])
+    exits = np.array([np.resize(others, degrees.max()) for others in neighbours])
+
+    def meetings(robots, window, rng):
+        sites = rng.integers(len(neighbours), size=robots)
+        met, heard = np.zeros((robots // 2, robots), int), np.zeros((robots // 2, robots), bool)
+        for step in range(2 * window):
+            onward = exits[sites, (rng.random(robots) * degrees[sites]).astype(int)]
+            sites = np.where(rng.random(robots) < 0.5, sites, onward)
+            together = sites[: robots // 2, None] == sites
+            if step < window:
+                met += together
+            else:
+                heard |= together
+        return met, heard
+
+    return meetings
+
+
+def array_meetings(neighbours):
+    # For each site, equally likely next sites. Half of them are the site itself.
     half = math.lcm(*map(len, neighbours))
     rows = [[site] * half + [*np.resize(others, half)] for site, others in enumerate(neighbours)]
-    return np.array(rows, np.uint8)
+    moves = np.array(rows, np.uint8)
+
+    def meetings(robots, window, rng):
+        paths = np.empty((2 * window, robots), np.uint8)
+        sites = rng.integers(len(moves), size=robots)
+        for step, choices in enumerate(rng.integers(moves.shape[1], size=paths.shape)):
+            paths[step] = sites = moves[sites, choices]
+        together = paths[:, : robots // 2, None] == paths[:, None, :]
+        met = together[:window].sum(axis=0, dtype=np.min_scalar_type(window))
+        return met, together[window:].any(axis=0)
+
+    return meetings
 
 
-def numpy_round(moves, robots, window, rng):
-    """One trial: walk, count each pair's meetings, and draw one binomial for the pair."""
+def numpy_round(meetings, robots, window, rng):
     legitimate = robots // 2
     truth = np.arange(robots) < legitimate
-    paths = np.empty((2 * window, robots), np.uint8)
-    sites = rng.integers(len(moves), size=robots)
-    for step, choices in enumerate(rng.integers(moves.shape[1], size=paths.shape)):
-        paths[step] = sites = moves[sites, choices]
-    together = paths[:, :legitimate, None] == paths[:, None, :]
-    met = together[:window].sum(axis=0, dtype=np.min_scalar_type(window))
-    heard = together[window:].any(axis=0)
+    met, heard = meetings(robots, window, rng)
     ones = rng.binomial(met, np.where(truth, 0.5 + EPSILON, 0.5 - EPSILON))
     interim = (met > 0) & (2 * ones >= met)
     np.fill_diagonal(interim, True)
@@ -61,9 +87,11 @@ def compare(robots, window, seconds):
     )
     batch = Batch(experiment, Rules(window=window), experiment.roster(1), seed=1)
     batch.warm_up()
-    moves, rng = move_table(experiment.site_map.neighbours), np.random.default_rng(1)
+    neighbours, rng = experiment.site_map.neighbours, np.random.default_rng(1)
+    loop, arrays = loop_meetings(neighbours), array_meetings(neighbours)
     players = {
-        "NumPy": lambda done: [numpy_round(moves, robots, window, rng)],
+        "loop": lambda done: [numpy_round(loop, robots, window, rng)],
+        "arrays": lambda done: [numpy_round(arrays, robots, window, rng)],
         "compiled": lambda done: list(~batch.play(range(done, done + 200)).failed),
     }
     results, spent = {name: [] for name in players}, dict.fromkeys(players, 0.0)
@@ -74,7 +102,8 @@ def compare(robots, window, seconds):
         spent[name] += time.process_time() - started
     rates = {name: len(results[name]) / spent[name] for name in players}
     figures = (f"{n} {rates[n]:,.0f} trials/s, {np.mean(results[n]):.1%} correct" for n in players)
-    print(f"{robots} robots: {'; '.join(figures)}; {rates['compiled'] / rates['NumPy']:.1f} times")
+    ratios = (f"{rates['compiled'] / rates[name]:.1f} times {name}" for name in ("loop", "arrays"))
+    print(f"{robots} robots: {'; '.join(figures)}; {', '.join(ratios)}")
 
 
 def memory():
