@@ -1,4 +1,4 @@
-# A secured fleet on a Docker Swarm. See docs/swarm.md.
+# A secured fleet on a Docker Swarm. See docs/containers.md.
 version: "3.9"
 
 x-confined: &confined

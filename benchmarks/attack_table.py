@@ -1,6 +1,6 @@
 """Play every protocol against every attack, and against a world unlike the one declared.
 
-    python benchmarks/attack_table.py [--trials 5000] [--workers 1] [--write docs/attacks.md]
+    python benchmarks/attack_table.py [--trials 5000] [--workers 1] [--write docs/measurements.md]
 
 Each protocol gets its rules once, for 8 + 8 robots on grid:3x3 with epsilon 0.25 and delta 0.1,
 and keeps them in every row. Rates depend on the seed alone, not on the machine.

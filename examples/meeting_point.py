@@ -1,4 +1,4 @@
-"""Robots agree on a meeting point while liars pull them away. docs/meeting-point.md explains it.
+"""Robots agree on a meeting point while liars pull them away. docs/library.md explains it.
 
 python examples/meeting_point.py meeting-point.png [--trials 5]
 """

@@ -152,8 +152,9 @@ def test_the_small_example_is_the_defaults():
 
 
 def test_the_manual_lists_every_key():
-    page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"(?m)^\| `(\w+)` \|", page)) == {"format", *Scenario.model_fields}
+    page = (ROOT / "docs/simulation.md").read_text(encoding="utf-8")
+    keys = page[page.index("### Keys") : page.index("## plan")]
+    assert set(re.findall(r"(?m)^\| `(\w+)` \|", keys)) == {"format", *Scenario.model_fields}
 
 
 def test_the_import_is_light_enough_for_a_robot():

@@ -1,4 +1,4 @@
-"""The numbers behind the sequential protocol. docs/sequential.md derives each of them."""
+"""The numbers behind the sequential protocol. docs/algorithm.md derives each of them."""
 
 import functools
 import math

@@ -1,4 +1,4 @@
-"""The self-stopping protocol. docs/sequential.md has the proof. With f = `insiders`, a robot
+"""The self-stopping protocol. docs/algorithm.md has the proof. With f = `insiders`, a robot
 
 1. decides by itself when the evidence of its own readings reaches N^3 / delta,
 2. takes the word of f + 1 robots that it trusts,

@@ -92,7 +92,7 @@ def test_without_a_tolerance_the_command_shows_the_errors_and_gives_no_verdict(r
     assert printed.returncode == 0, printed.stderr
     table = printed.stdout.partition("\nGive that option")[0]
     assert "Suggested: --tolerance" in table
-    assert table in (ROOT / "docs/logs.md").read_text(encoding="utf-8")
+    assert table in (ROOT / "docs/position-check.md").read_text(encoding="utf-8")
     assert (tmp_path / "errors.png").read_bytes().startswith(b"\x89PNG")
     found = json.loads(crowdvet("vet", real, "--json").stdout)
     assert found["errors"]["percentiles"]["50"] == pytest.approx(0.08, abs=0.005)

@@ -89,7 +89,7 @@ def test_the_manual_shows_what_the_example_prints():
     printed = crowdvet("vet", ROOT / "examples/log.csv", "--explain", "a").stdout
     tables = printed.partition("A log holds")[0].strip()
     assert "distrusted" in tables
-    assert tables in (ROOT / "docs/logs.md").read_text(encoding="utf-8")
+    assert tables in (ROOT / "docs/own-data.md").read_text(encoding="utf-8")
 
 
 def test_the_command_takes_named_columns_and_a_unit_of_time(tmp_path):

@@ -1,4 +1,4 @@
-"""Each inequality in the proof of docs/sequential.md, computed or held against a worst case."""
+"""Each inequality in the proof of docs/algorithm.md, computed or held against a worst case."""
 
 import math
 import random

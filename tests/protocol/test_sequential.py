@@ -1,4 +1,4 @@
-"""The rules of docs/sequential.md, one at a time."""
+"""The rules of docs/algorithm.md, one at a time."""
 
 import math
 

@@ -70,16 +70,12 @@ def test_the_tutorial(tmp_path):
     with terminal.in_another(next(lines)):
         rest.until_round()
         assert "caught" in terminal.run(next(lines))
-        assert json.loads(terminal.run(next(lines)))["online"] == 12
-        token = (tmp_path / ".crowdvet/operator.token").read_text().strip()
-        rest.post("/control/pause", token)
+        assert [robot["attack"] for robot in json.loads(terminal.run(next(lines)))] == ["liar"] * 4
         assert "r13" in terminal.run(next(lines))
-        newcomer = json.loads(terminal.run(next(lines)))
-        assert (newcomer["trusted_by"], newcomer["distrusted_by"]) == (0, 0)
-        rest.post("/control/resume", token)
-        rest.until_round(lambda result: "r13" in result["robots"])
-        assert json.loads(terminal.run(next(lines)))["distrusted_by"] == 8
-        assert len(json.loads(terminal.run(next(lines)))["subjects"]) == 13
+        assert json.loads(terminal.run(next(lines)))["history"][0]["verdict"] == "distrusted"
+        [reasons] = json.loads(terminal.run(next(lines)))["subjects"]
+        assert (reasons["subject"], reasons["final"]) == ("r13", "distrusted")
+        assert "r13" in terminal.run(next(lines))
     outputs = [terminal.run(line) for line in lines]
     assert (tmp_path / "site.png").stat().st_size
     assert "every vector is right" in outputs[-1]
@@ -87,13 +83,12 @@ def test_the_tutorial(tmp_path):
 
 @pytest.mark.timeout(600)
 def test_the_readme(tmp_path):
-    """Its Docker commands are run by tests/containers, and `make test` is running now."""
+    """Its Docker commands are run by tests/containers, so `make demo` gives the fleet here."""
     program("curl")
     program("make")
     terminal = Terminal(tmp_path)
     shutil.copy(ROOT / "Makefile", tmp_path)
-    lines = [line for line in commands("README.md") if not line.startswith(("docker", "make test"))]
-    lines.remove("make demo")
+    lines = [line for line in commands("README.md") if not line.startswith("docker")]
     lines = [line.replace(".venv/bin/", "") for line in lines]
     # This environment stands in for the one that make would install.
     with terminal.in_another(f"make demo VENV={sys.prefix} -o {sys.prefix}/.installed"):
@@ -101,7 +96,9 @@ def test_the_readme(tmp_path):
         assert all(terminal.run(line) for line in lines)
 
 
-@pytest.mark.parametrize("snippet", blocks("docs/library.md", "python"), ids=["vet", "plan"])
+@pytest.mark.parametrize(
+    "snippet", blocks("docs/library.md", "python"), ids=["vet", "plan", "attack"]
+)
 def test_a_snippet_of_the_library(snippet):
     result = subprocess.run([sys.executable, "-c", snippet], capture_output=True, cwd=ROOT)
     assert result.returncode == 0, result.stderr
