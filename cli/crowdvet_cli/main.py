@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and how errors reach the user."""
 
 import importlib
+import io
 import sys
 from typing import Annotated
 
@@ -63,6 +64,9 @@ def __getattr__(name: str) -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Users' names are printed, and the terminal's encoding may lack their characters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(next(iter(sys.argv[1:]), None))(prog_name="crowdvet")
     except (InputError, FleetError) as error:

@@ -108,6 +108,14 @@ class Labels:
         return [known.setdefault(label, len(known)) for label in labels]
 
 
+def _plain(name: str) -> str:
+    """The same for spellings that a person may have meant as one name."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    if re.fullmatch(r"\d([.,]\d+)?e\+0\d", plain):
+        plain = f"{float(plain.replace(',', '.')):.10g}"
+    return plain.rstrip(".").lstrip("0")
+
+
 class Names:
     """Numbers the names in a table's cells, in the order of their first use.
 
@@ -148,8 +156,7 @@ class Names:
         self._check_merged(has_fractions=any(map(_FRACTION.fullmatch, lines)))
         seen: dict[str, str] = {}
         for name, line in lines.items():
-            plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("0")
-            if (other := seen.setdefault(plain, name)) != name:
+            if (other := seen.setdefault(_plain(name), name)) != name:
                 self._file.note(
                     f"{quoted(name)} on line {line} and {quoted(other)} look alike, "
                     f"and are taken as two {self._kind}s"

@@ -27,3 +27,10 @@ def test_the_shell_completes_commands_and_options():
     variables["PATH"] = f"{Path(sys.executable).parent}:{variables['PATH']}"
     shell = subprocess.run([program("bash"), "-c", script], capture_output=True, env=variables)
     assert shell.stdout.split() == [b"inject", b"--protocol"], shell.stderr
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    (tmp_path / "log.csv").write_text("time,observer,subject,value\n1,a,机,1\n", encoding="utf-8")
+    result = crowdvet("vet", "log.csv", cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"})
+    assert result.returncode == 0, result.stderr
+    assert "\\u673a" in result.stdout

@@ -124,6 +124,12 @@ def test_rows_are_put_in_order_and_oddities_are_noted(tmp_path):
         assert remark in " ".join(log.notes)
 
 
+@pytest.mark.parametrize(("one", "other"), [("1.2E+01", "12"), ("0E+00", "0"), ("1,20e+01", "12")])
+def test_a_number_that_a_spreadsheet_gave_an_exponent_is_pointed_out(tmp_path, one, other):
+    log = read_log(saved(tmp_path, HEADER + f'1,"{one}",a,1\n2,a,{other},1\n'))
+    assert "look alike" in " ".join(log.notes)
+
+
 def test_a_name_has_one_spelling_and_no_terminal_codes(tmp_path):
     text = HEADER + "1,Zoe\u0308,12.0,1\n2,\x1b[31mZoë\x1b[0m ,12,1\n3,12,\x1b]0;x\x07,1\n"
     assert read_log(saved(tmp_path, text)).robots == ("12", "Zoë", "]0;x")
