@@ -79,7 +79,7 @@ class Lookups:
 
     def __init__(self, core: NodeCore, clock: InputClock, check: PositionCheck) -> None:
         self._core, self._clock, self._check = core, clock, check
-        self._patience = core.settings.claim_age
+        self._stall_s = core.settings.claim_age
         self._peers: dict[str, _Peer] = {}
         self._any_advanced_at = self._active_at = self._due_at = -math.inf
 
@@ -107,14 +107,14 @@ class Lookups:
             since = max(first.given, peer.advanced_at)
             if not claims:  # The nodes may be given their files one after another.
                 since = max(since, min(self._any_advanced_at, first.given + START_WAIT_S))
-            if peer.time < first.time and now - since < self._patience:
+            if peer.time < first.time and now - since < self._stall_s:
                 break
             self._check.judge_recorded(name, claims)
             self._active_at = now
 
     def is_busy(self, now: float) -> bool:
         """Others may still be on their way to a report that decides a verdict here."""
-        return now - self._active_at < max(_LINGER_S, self._patience + 2 * _IDLE_INTERVAL_S)
+        return now - self._active_at < max(_LINGER_S, self._stall_s + 2 * _IDLE_INTERVAL_S)
 
     def send_due(self, now: float) -> float:
         if not self._clock.is_recording:
@@ -123,7 +123,7 @@ class Lookups:
             for name in list(self._check.waiting):
                 self._look_up(name, now)
             for name, peer in self._peers.items():
-                if peer.time > -math.inf and now - peer.advanced_at >= self._patience:
+                if peer.time > -math.inf and now - peer.advanced_at >= self._stall_s:
                     is_behind = self._clock.latest - peer.time >= CLAIM_LIFE_S
                     self._check.note_recording(name, peer.advanced_at, is_behind=is_behind)
             self._due_at = now + _LOOKUP_INTERVAL_S
