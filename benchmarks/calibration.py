@@ -7,6 +7,8 @@ The last column is the worst of the attacks in the paper's model, each over as m
 """
 
 import argparse
+import os
+import tempfile
 import time
 
 from crowdvet.planning.windows import calibration_for, rules_for, theory_for
@@ -62,5 +64,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     simulate(load_scenario(window=1), trials=1)  # Compiling is not calibrating.
     print("|", " | ".join(HEADINGS), "|\n" + "|---" * len(HEADINGS) + "|")
-    for case in arguments.cases:
-        print("|", " | ".join(row(case, arguments.seconds)), "|", flush=True)
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["XDG_CACHE_HOME"] = empty  # A calibration from the cache takes no time.
+        for case in arguments.cases:
+            print("|", " | ".join(row(case, arguments.seconds)), "|", flush=True)

@@ -9,6 +9,7 @@ python -m benchmarks.live_fleet churn     memory over 200 rounds as robots join 
 
 import argparse
 import itertools
+import os
 import random
 import tempfile
 import time
@@ -64,6 +65,7 @@ def calibrated_window(team):
 def inject(folder, options):
     """Each liar comes at a random moment. The baseline is the time of the fleet's own steps."""
     rng = random.Random(1)
+    os.environ["XDG_CACHE_HOME"] = str(folder)  # So that the first window is not known yet.
     for protocol in options.protocols:
         began = time.perf_counter()
         with Up(folder / protocol, "--protocol", protocol) as up:
