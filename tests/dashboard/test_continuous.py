@@ -29,6 +29,9 @@ def test_an_injected_liar_is_caught_on_the_timeline_and_stays_there_after_a_rest
         viewer.button("Inject").click()
         expect(viewer["#timeline [data-key=r4] rect.distrusted"]).to_have_count(1)
         until(lambda: up.rest.robots()["r4"]["distrusted_by"] == 3, "all to distrust it")
+        # The word of the others can convict it before r2's own readings do.
+        reasons = "/robots/r2/trust?subject=r4"
+        until(lambda: up.rest.get(reasons)["subjects"][0]["interim"] == "distrusted", "r2's own")
         viewer.sees("#assurance", "at most 3 delta/N")
         viewer.button("Pause").click()
         viewer.sees("#phase", "(paused)")
