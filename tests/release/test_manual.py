@@ -71,8 +71,12 @@ def test_the_tutorial(tmp_path):
         rest.until_round()
         assert "caught" in terminal.run(next(lines))
         assert [robot["attack"] for robot in json.loads(terminal.run(next(lines)))] == ["liar"] * 4
+        assert rest.get("/status")["online"] == 12
         assert "r13" in terminal.run(next(lines))
-        assert json.loads(terminal.run(next(lines)))["history"][0]["verdict"] == "distrusted"
+        assert rest.get("/robots/r13")["distrusted_by"] == 8
+        assert len(rest.get("/robots/r1/trust")["subjects"]) == 13
+        [change] = json.loads(terminal.run(next(lines)))["history"]
+        assert (change["previous"], change["verdict"]) == ("undecided", "distrusted")
         [reasons] = json.loads(terminal.run(next(lines)))["subjects"]
         assert (reasons["subject"], reasons["final"]) == ("r13", "distrusted")
         assert "r13" in terminal.run(next(lines))
