@@ -105,16 +105,20 @@ class Series:
         """Against the pair's own mean where that can be relied on, since sensors may differ.
 
         It cannot if the pair met only in a short part of the log, or contradicts the others: the
-        mean may then be one lasting error. An observer that contradicts the others about most
-        robots is faulty or lying, which says nothing of how long errors last.
+        mean may then be one lasting error.
         """
-        starts = np.flatnonzero(self.begins_pair)
-        observers = self.log.observers[self.rows[starts]]
-        contradicts = self.contradicting_pairs
-        faulty = means(contradicts.astype(float), observers)[observers] > 0.5
-        reliable = self.lasting_pairs & (faulty | ~contradicts)
+        reliable = self.lasting_pairs & (self.faulty_pairs | ~self.contradicting_pairs)
         errors = self.errors_by_subject
         return errors - (means(errors, self.pairs) * reliable)[self.pairs]
+
+    @cached_property
+    def faulty_pairs(self) -> Flags:
+        """For each pair, whether its observer contradicts the others about most robots.
+
+        Such an observer is faulty or lying, which says nothing of how long errors last.
+        """
+        observers = self.log.observers[self.rows[self.begins_pair]]
+        return means(self.contradicting_pairs.astype(float), observers)[observers] > 0.5
 
     @cached_property
     def lasting_pairs(self) -> Flags:

@@ -24,6 +24,7 @@ Source = Literal["column", "given", "found"]
 # Once errors are known to repeat, less evidence is asked for that they outlast a silence.
 _STANDARD_ERRORS = 2.5
 _DISTINCT_SILENCE = 4
+_CONTRADICTING_SHARE_MAX = 0.04  # So few pairs outvote nobody.
 _FEW_ENCOUNTERS = 20
 _SPACING_OBSERVERS_MIN = 2
 
@@ -106,8 +107,11 @@ def _comes_from_few_robots(series: Series, short: Flags) -> bool:
 
     A robot that misbehaves on and off is no reason to drop everyone's readings. It is told from
     bursts of errors because no silence ends it, or because all observers see it at once and it
-    only fades as the silences grow.
+    only fades as the silences grow. No behaviour makes observers contradict each other throughout.
     """
+    sound = ~series.faulty_pairs
+    if series.contradicting_pairs[sound].sum() > _CONTRADICTING_SHARE_MAX * sound.sum():
+        return False
     within, across = series.later[short], series.later[~short]
     overall = float(series.with_previous(within).value[0])
     by_subject = series.with_previous(within, series.subjects[within])

@@ -120,6 +120,25 @@ def test_two_robots_parked_behind_a_pillar_count_as_one_encounter(rng):
     assert "r0 of r1 keep contradicting" in " ".join(vet_log(log, CONTINUOUS, gap=0).warnings)
 
 
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_errors_that_stay_are_not_taken_for_behaviour_when_most_robots_have_none(rng, noise):
+    times, observers, subjects, _ = logs.together(300, 8)
+    misread = ((subjects == 0) & (observers > 2)) | ((subjects == 1) & (observers == 2))
+    jitter = noise * rng.random(len(times))
+    values = np.where(logs.is_honest(subjects) != misread, 1 - jitter, jitter)
+    vetting = vet_log(logs.log_of(times, observers, subjects, values), CONTINUOUS)
+    assert (vetting.counted, vetting.changes) == (8 * 7, [])
+    assert "only the first of each pair counts" in vetting.notes[-1]
+
+
+def test_one_pair_that_errs_throughout_costs_nobody_their_readings(rng):
+    times, observers, subjects, _ = logs.together(300, 12)
+    values = logs.coin(rng, logs.is_honest(subjects)) * (observers + subjects != 1)
+    vetting = vet_log(logs.log_of(times, observers, subjects, values), CONTINUOUS)
+    assert vetting.counted == vetting.rows
+    assert "r0 of r1, r1 of r0 keep contradicting" in " ".join(vetting.warnings)
+
+
 def test_time_alone_begins_no_encounter_where_no_other_observer_can_be_compared(rng):
     drifting = np.repeat(rng.uniform(0.1, 0.45, 300), 10)
     vetting = vet_log(one_pair(range(3_000), drifting), CONTINUOUS)
