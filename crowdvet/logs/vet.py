@@ -87,7 +87,7 @@ def vet_log(
     notes += _counting_notes(log, counting, gap)
     vetters: Mapping[int, Vetter]
     if protocol.endless:
-        vetters, changes = play_to_the_end(log, counting.counted, observers, rules)
+        vetters, changes = play_to_the_end(log, counting.counted, observers, explained, rules)
         window, vectors = None, _last_verdicts(log, observers, changes)
     else:
         window, vetters = _play_round(log, counting, observers, rules, window, notes)

@@ -1,8 +1,11 @@
 """The continuous protocol over a log: each change of verdict, and its picture."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from crowdvet.logs import timeline, timeline_kernel
 from crowdvet.logs.log_file import read_log
 from crowdvet.logs.plot import verdict_shares
 from crowdvet.logs.vet import vet_log
@@ -35,11 +38,33 @@ def test_the_changes_are_those_of_robots_that_hear_a_report_with_every_row(turni
     tables, expected = [TrustTable(name, fleet_size=len(names)) for name in names], []
     columns = turning.times, turning.observers, turning.subjects, turning.values
     for time, i, j, value in zip(*(column.tolist() for column in columns), strict=True):
-        changes = tables[i].observe(names[j], value) + tables[i].hear(names[j], tables[j].report)
+        changes = sorted(tables[i].observe(names[j], value))
+        changes += sorted(tables[i].hear(names[j], tables[j].report))
         expected += [(time, names[i], *change) for change in changes]
     found = vet_log(turning, RULES).changes
     assert [(c.time, c.observer, c.subject, c.verdict, c.basis) for c in found] == expected
     assert "word" in {change.basis for change in found}
+
+
+@pytest.mark.parametrize(("insiders", "explain"), [(0, []), (1, ["r3", "r17"]), (2, [])])
+def test_a_large_log_is_compiled_and_gives_the_same_results(monkeypatch, insiders, explain):
+    rng = np.random.default_rng(insiders)
+    times, observers, subjects, _ = logs.walk(rng, 500, robots=19)
+    # One robot observes nobody, one lies, one reads itself, and some misbehave now and then.
+    subjects = np.where((observers == 4) & (times % 7 == 0), 4, subjects)
+    looks_honest = logs.is_honest(subjects) | (times // 120 % 2 == 0)
+    errors = rng.beta(0.3, 0.9, len(times))
+    values = np.where(looks_honest != (observers == 1), 1 - errors, errors)
+    log = logs.log_of(*(column[observers != 6] for column in (times, observers, subjects, values)))
+    rules = replace(RULES, insiders=insiders)
+    stepwise = vet_log(log, rules, explain=explain, gap=1.5 * insiders)
+    assert {c.basis for c in stepwise.changes} >= {"readings", "word", "disputed"}
+
+    monkeypatch.setattr(timeline, "COMPILED_FROM_ENTRIES", 0)
+    monkeypatch.setattr(timeline_kernel, "_CHANGES_AT_ONCE", 50)
+    if not explain:
+        monkeypatch.delattr(TrustTable, "observe")
+    assert vet_log(log, rules, explain=explain, gap=1.5 * insiders) == stepwise
 
 
 def test_the_picture_shows_the_share_of_each_verdict(turning):

@@ -33,6 +33,7 @@ _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model
 _SHARED_SOURCES = (
     *(f"simulator/kernels/{name}.py" for name in ("inputs", "compiler", "rng", "motion")),
     *(f"simulator/kernels/{name}.py" for name in ("pair_counts", "scoring", "windowed")),
+    "simulator/kernels/continuous.py",
     *(f"world/{name}.py" for name in ("attacks", "rng", "steering")),
 )
 

@@ -5,7 +5,7 @@ A report is packed with 16 entries in a word, so hearing one costs little more t
 
 from enum import IntEnum
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy import uint64
@@ -106,15 +106,20 @@ class Beliefs(NamedTuple):
 
 
 def new_beliefs(inputs: Inputs, rules: Rules) -> Beliefs:
-    rows, robots = shape = len(inputs.legitimate), len(inputs.truth)
-    words, ring = (robots + 15) // 16, 1 << inputs.delay.bit_length()
+    ring = 1 << inputs.delay.bit_length()
+    return blank_beliefs(len(inputs.legitimate), len(inputs.truth), rules, inputs.values, ring)
+
+
+def blank_beliefs(rows: int, robots: int, rules: Rules, values: Array, ring: int = 1) -> Beliefs:
+    """`values` is the table of readings that `add_reading` takes from."""
+    shape, words = (rows, robots), (robots + 15) // 16
     if (needed := rows * robots * words * 8) > limits.SIMULATED_REPORTS_BYTES_MAX:
         raise InputError(
             f"{rows:,} legitimate robots of {robots:,} would hold {needed / 2**20:,.0f} MiB of "
             f"reports, past the limit of {limits.SIMULATED_REPORTS_BYTES_MAX // 2**20:,} MiB"
         )
     bar = opinions.strong_bar(robots, rules.delta)
-    factors = [[opinions.factors(v, rules.epsilon) for v in row] for row in inputs.values.tolist()]
+    factors = opinions.factors(cast(float, values), rules.epsilon)
     return Beliefs(
         verdicts=np.zeros(shape, np.uint8),
         records=np.zeros((*shape, 4)),
@@ -130,7 +135,7 @@ def new_beliefs(inputs: Inputs, rules: Rules) -> Beliefs:
         sent_in=np.zeros((ring, robots), np.int32),
         looks=np.zeros((ring, robots), np.uint8),
         looks_since=np.zeros(robots, np.int64),
-        factors=np.array(factors),
+        factors=np.stack(factors, axis=-1),
         entry_of=_entry_table(),
         bar=bar,
         weak_bar=opinions.WEAK_BAR,
@@ -261,19 +266,19 @@ def _observe(
                 looks = beliefs.looks[slot, uint64(subject)]
                 reader = subject if beliefs.shared_errors else me
                 value = read(inputs, positions, readings_key, step, reader, subject, looks)
-                entry = _add(beliefs, uint64(row), uint64(subject), looks, value)
+                entry = add_reading(beliefs, uint64(row), uint64(subject), looks, value)
                 # Changes are set aside, because a branch on them here would stall every reading.
                 beliefs.changes[changed, 0], beliefs.changes[changed, 1] = subject, entry
                 changed += uint64(entry != beliefs.entries[uint64(row), uint64(subject)])
     for index in range(changed):
-        _set_entry(beliefs, row, me, beliefs.changes[index, 0], beliefs.changes[index, 1])
+        set_entry(beliefs, row, me, beliefs.changes[index, 0], beliefs.changes[index, 1])
     for word in range(beliefs.reports.shape[1]):
         beliefs.sent[slot, me, word] = beliefs.reports[row, word]
     beliefs.sent_in[slot, me] = step
 
 
 @inlined
-def _add(beliefs: Beliefs, row: Word, subject: Word, looks: int, value: Word) -> int:
+def add_reading(beliefs: Beliefs, row: Word, subject: Word, looks: int, value: Word) -> int:
     """`Record.add`, and then `Record.entry`."""
     records = beliefs.records
     good, bad = beliefs.factors[looks, value, 0], beliefs.factors[looks, value, 1]
@@ -304,7 +309,7 @@ def _standing(beliefs: Beliefs, row: int, sender: int) -> Any:
 
 
 @inlined
-def _set_entry(beliefs: Beliefs, row: int, me: int, subject: int, entry: int) -> None:
+def set_entry(beliefs: Beliefs, row: int, me: int, subject: int, entry: int) -> None:
     old, was = int64(beliefs.entries[row, subject]), _standing(beliefs, row, subject)
     beliefs.entries[row, subject] = entry
     beliefs.reports[row, subject >> 4] ^= uint64(old ^ entry) << uint64(4 * (subject & 15))
@@ -342,18 +347,25 @@ def _listen(
 
 @inlined
 def _hear(inputs: Inputs, beliefs: Beliefs, key: Word, row: int, sender: int, sent: int) -> None:
-    if (
-        beliefs.entries[row, sender] == STRONGLY_BAD
-        or not beliefs.records[row, sender, READINGS]
-        or inputs.report_modes[sender] == SILENT
-    ):
+    if not wants(beliefs, row, sender) or inputs.report_modes[sender] == SILENT:
         return
     slot = _slot(beliefs, sent)
     if beliefs.sent_in[slot, sender] != sent:
         _make_up_report(inputs, beliefs, key, sender, sent)
+    take_report(beliefs, row, int64(inputs.legitimate[row]), sender, beliefs.sent[slot, sender])
+
+
+@inlined
+def wants(beliefs: Beliefs, row: int, sender: int) -> Any:
+    has_read = beliefs.records[row, sender, READINGS] > 0
+    return has_read and beliefs.entries[row, sender] != STRONGLY_BAD
+
+
+@inlined
+def take_report(beliefs: Beliefs, row: int, me: int, sender: int, report: Array) -> None:
     was = _standing(beliefs, row, sender)
     beliefs.trusted_when_heard[row, sender] = beliefs.verdicts[row, sender] == TRUST
-    _recount(beliefs, row, int64(inputs.legitimate[row]), sender, was, beliefs.sent[slot, sender])
+    _recount(beliefs, row, me, sender, was, report)
 
 
 @inlined
