@@ -268,28 +268,54 @@ def first_hand_witnesses():
     return mock.patch.object(machine.TrustTable, "_standing", standing)
 
 
-def steps_to_two_strong_opinions(robots, number):
-    """Until then some robot lacks what any verdict by word needs, however fast word travels."""
+# Each takes the observers' evidence over the threshold, largest first. The largest may be an
+# insider's. Only the first is the protocol. The others are given every benefit of the doubt.
+POOLING = {
+    "two strong opinions": lambda evidence: evidence[1],
+    "k more observers at 1/k of the threshold, for any k": lambda evidence: (
+        evidence[1:] * np.arange(1, len(evidence))[:, None]
+    ).max(axis=0),
+    "the others' average at 1/N of the threshold": lambda evidence: evidence[1:].sum(axis=0),
+}
+
+
+def steps_to_enough_evidence(robots, number):
+    """For each way of pooling, until it could decide on every robot, however fast word travels."""
     experiment, rules = fleet(robots, "mute", loss=1)
-    roster = experiment.roster(1)
+    roster, bar = experiment.roster(1), opinions.strong_bar(robots, DELTA)
     run = StepwiseRound(experiment, rules, roster, number)
     run._broadcast = lambda readings: None
-    while True:
+    blank, steps = opinions.Record(0), {}
+    while len(steps) < len(POOLING):
         run.play_step()
-        strong = np.array([[entry != "?" for entry in v.verdict] for v in run.vetters.values()])
-        if (strong.sum(axis=0) - [member.legitimate for member in roster]).min() >= 2:
-            return run.world.step
+        records = (
+            [vetter.table._records.get(member.id, blank) for member in roster]
+            for vetter in run.vetters.values()
+        )
+        evidence = np.array([[max(r.in_favour, r.against) for r in own] for own in records]) / bar
+        for name, pool in POOLING.items():
+            if pool(np.sort(evidence, axis=0)[::-1]).min() >= 1:
+                steps.setdefault(name, run.world.step)
+    return [steps[name] for name in POOLING]
+
+
+def pooling():
+    """The least steps that each way of pooling the observers' evidence could take."""
+    sizes_row()
+    few = {8: 400, 32: 40, 128: 10}
+    steps = [np.array([steps_to_enough_evidence(n, k) for k in numbers(few[n])]) for n in SIZES]
+    for way, name in enumerate(POOLING):
+        row(name, *(mean(of_size[:, way]) for of_size in steps))
+    return True
 
 
 def variants():
-    """Mean steps without each of the two rules that are there for speed; and the least possible."""
+    """Mean steps without each of the two rules that are there for speed."""
     sizes_row()
     few = {8: 400, 32: 40, 128: 6}
     with first_hand_witnesses():
         steps = ([play_round(*fleet(n), k).steps for k in numbers(few[n])] for n in SIZES)
         row("every verdict, with first-hand witnesses only", *map(mean, steps))
-    steps = ([steps_to_two_strong_opinions(n, k) for k in numbers(few[n])] for n in SIZES)
-    row("two strong opinions of every robot exist", *map(mean, steps))
     for name, bar in (("no unease", opinions.DOUBT_BAR), ("unease at 2", 2.0)):
         with mock.patch.object(opinions, "UNEASE_BAR", bar):
             drops = ([run.steps_to_drop() for run in turned(n, SETTLED, RUNS[n])] for n in SIZES)
@@ -328,6 +354,7 @@ PARTS = {
         insiders,
         doubters,
         variants,
+        pooling,
         speed,
     )
 }
