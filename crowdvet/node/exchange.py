@@ -20,8 +20,9 @@ from crowdvet.node.messages import MESSAGE_BYTES_MAX, FromNode, Opinions, Refuse
 from crowdvet.node.sending import RateLimit, Signer
 from crowdvet.node.settings import NodeSettings
 from crowdvet.node.topics import NodeTopics
-from crowdvet.protocol.continuous import Change, MalformedReportError, TrustTable
+from crowdvet.protocol.continuous import Change, TrustTable
 from crowdvet.protocol.continuous_opinion import OPINION_OF
+from crowdvet.protocol.continuous_report import NO_REPORT, MalformedReportError, PackedReport
 
 CHALLENGE_WAITS_S = (1.0, 3.0, 3.0)
 """After each try. A busy network is the likeliest cause of silence, so the wait grows."""
@@ -42,7 +43,7 @@ class _Peer:
     """Where it is, if the last report that could not be dated was no replay."""
     expires: float = math.inf
     """When its standing report stops counting."""
-    held: dict[str, int] | None = None
+    held: PackedReport = NO_REPORT
     """Its standing report, while the table has no use for it."""
     told: tuple[str, int, float] = ("", 0, -math.inf)
     """Its session, and the revision and time of the last report that went to it directly."""
@@ -154,8 +155,8 @@ class Exchange:
     def reconsider(self, name: str) -> None:
         """After a reading of this robot, the table may have a use for its report."""
         peer = self._peers.get(name)
-        if peer and peer.held is not None and self._table.wants(name):
-            report, peer.held = peer.held, None
+        if peer and peer.held.names and self._table.wants(name):
+            report, peer.held = peer.held.unpack(), NO_REPORT
             self._publish(self._table.hear(name, report))
 
     def drop_revoked(self) -> None:
@@ -168,7 +169,7 @@ class Exchange:
         if self._expiry_at <= now:
             for name, peer in self._peers.items():
                 if peer.expires <= now:
-                    peer.expires, peer.held = math.inf, None
+                    peer.expires, peer.held = math.inf, NO_REPORT
                     self._publish(self._table.drop_report(name))
             self._expiry_at = min((peer.expires for peer in self._peers.values()), default=math.inf)
         return self._expiry_at
@@ -228,10 +229,13 @@ class Exchange:
         if message.opinions is None:
             return
         try:
-            self._publish(self._table.hear(name, message.opinions))
+            if self._table.wants(name):
+                self._publish(self._table.hear(name, message.opinions))
+                peer.held = NO_REPORT
+            else:
+                peer.held = self._table.pack(message.opinions, peer.held)
         except MalformedReportError:
             raise RefusedError("malformed") from None
-        peer.held = None if self._table.wants(name) else message.opinions
         peer.expires = signed + self._settings.report_life
         self._expiry_at = min(self._expiry_at, peer.expires)
 

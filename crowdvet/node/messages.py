@@ -6,7 +6,8 @@ from pydantic import Field
 
 from crowdvet.limits import NAME_CHARACTERS_MAX
 from crowdvet.net.messages import Count, Frozen, Message, PublicKey, RunId
-from crowdvet.protocol.continuous import REPORT_VALUE_MAX, Verdict
+from crowdvet.protocol.continuous import Verdict
+from crowdvet.protocol.continuous_report import REPORT_VALUE_MAX
 
 MESSAGE_BYTES_MAX = 1024 * 1024
 REVOKED_MAX = 4_096

@@ -1,26 +1,25 @@
 """The protocol without rounds: no clock, no roster and no end. docs/continuous.md has the proof."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
 from enum import IntEnum
-from itertools import chain, compress, filterfalse, repeat
-from operator import ne
+from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 from crowdvet.protocol.continuous_opinion import OPINION_OF, UNEASY, Opinion, Record, strong_bar
+from crowdvet.protocol.continuous_report import (
+    NAME_CHARACTERS_MAX,
+    NO_REPORT,
+    PackedReport,
+    Report,
+    ReportPacker,
+)
 from crowdvet.protocol.rules import Rules
 
 Verdict = Literal["trusted", "distrusted", "undecided"]
-Report = Mapping[str, int]
 
 STATE_FORMAT = 1
-NAME_CHARACTERS_MAX = 200
-REPORT_VALUE_MAX = 255
-
-
-class MalformedReportError(ValueError):
-    """A peer sent something that is no report. Nothing has changed."""
 
 
 class Change(NamedTuple):
@@ -110,6 +109,7 @@ class _Tally:
 
 
 _NO_TALLY = _Tally()
+_fields = attrgetter(*(field.name for field in fields(Record)))  # `astuple` would deep-copy them.
 
 
 class TrustTable:
@@ -152,7 +152,8 @@ class TrustTable:
         self._ranks_given = 0
         self._records: dict[str, Record] = {}
         self._entries: dict[str, int] = {}
-        self._heard: dict[str, dict[str, int]] = {}
+        self._packer = ReportPacker(self.names_max)
+        self._heard: dict[str, PackedReport] = {}
         self._trusted_when_heard: set[str] = set()
         self._tallies: dict[str, _Tally] = {}
         self._verdicts: dict[str, Verdict] = {}
@@ -184,12 +185,12 @@ class TrustTable:
 
     def hear(self, sender: str, report: Report) -> list[Change]:
         """Replace the sender's report. The caller has made sure that it is the sender's newest."""
-        checked = self._check(report, self._heard.get(sender, {}))
-        return self._replace(sender, checked) if self.wants(sender) else []
+        packed = self.pack(report, self._heard.get(sender, NO_REPORT))
+        return self._replace(sender, packed) if self.wants(sender) else []
 
     def drop_report(self, sender: str) -> list[Change]:
         """Stop counting the sender's report, because it has expired."""
-        return self._replace(sender, {})
+        return self._replace(sender, NO_REPORT)
 
     def forget(self, name: str) -> list[Change]:
         """Delete the evidence on a robot and its report, and lift its exclusion."""
@@ -208,25 +209,9 @@ class TrustTable:
         """What to tell the others. The values are from 1 to `REPORT_VALUE_MAX`."""
         return dict(self._entries)
 
-    def check_report(self, report: object) -> dict[str, int]:
-        """A copy of a peer's report, or `MalformedReportError`."""
-        return self._check(report, {})
-
-    def _check(self, report: object, valid: dict[str, int]) -> dict[str, int]:
-        """Only what differs from `valid` is looked at, which in most reports is little."""
-        if report == valid:
-            return valid
-        if not isinstance(report, Mapping):
-            raise MalformedReportError("a report maps names to opinions")
-        if len(report) > self.names_max:
-            raise MalformedReportError(f"a report has at most {self.names_max} names")
-        for name in _differing(report, valid):
-            value = report[name]
-            if type(name) is not str or not 0 < len(name) <= NAME_CHARACTERS_MAX:
-                raise MalformedReportError(f"a name has 1 to {NAME_CHARACTERS_MAX} characters")
-            if type(value) is not int or not value or value not in OPINION_OF:
-                raise MalformedReportError(f"the report has no valid opinion of {name!r}")
-        return dict(report)
+    def pack(self, report: object, last: PackedReport = NO_REPORT) -> PackedReport:
+        """For keeping a report that the table does not want yet. Raises `MalformedReportError`."""
+        return self._packer.pack(report, last)
 
     def wants(self, sender: str) -> bool:
         """Whether `hear` would keep a report from this sender."""
@@ -260,9 +245,11 @@ class TrustTable:
     def explain(self, subject: str) -> Explanation:
         record = self._records.get(subject) or Record(self._ranks_given + 1)
         said = {
-            sender: report[subject]
+            sender: entry
             for sender, report in sorted(self._heard.items())
-            if subject in report and subject not in (sender, self.me) and self._standing(sender)
+            if subject not in (sender, self.me)
+            and self._standing(sender)
+            and (entry := report.entry(subject))
         }
         return Explanation(
             *self._judge(subject),
@@ -295,7 +282,7 @@ class TrustTable:
             "me": self.me,
             "epsilon": self.epsilon,
             "ranks_given": self._ranks_given,
-            "records": {name: list(astuple(record)) for name, record in self._records.items()},
+            "records": {name: list(_fields(record)) for name, record in self._records.items()},
         }
 
     def restore(self, saved: object) -> list[Change]:
@@ -355,7 +342,7 @@ class TrustTable:
     def _delete(self, name: str) -> list[Change]:
         changes = self._set_entry(name, 0) or self._settle([name])
         self._records.pop(name, None)
-        self._replace(name, {})
+        self._replace(name, NO_REPORT)
         return changes
 
     def _entry_for(self, subject: str) -> int:
@@ -387,33 +374,33 @@ class TrustTable:
             del self._entries[subject]
         self._count(subject, old, _Standing.VOTER, -1)
         self._count(subject, entry, _Standing.VOTER, 1)
-        report = self._heard.get(subject, {})
+        report = self._heard.get(subject, NO_REPORT)
         changes = self._settle([subject, *self._recount(subject, report, was, report)])
         if entry == Opinion.STRONGLY_BAD:
-            self._replace(subject, {})
+            self._replace(subject, NO_REPORT)
         return changes
 
-    def _replace(self, sender: str, report: dict[str, int]) -> list[Change]:
-        was, old = self._standing(sender), self._heard.pop(sender, {})
+    def _replace(self, sender: str, report: PackedReport) -> list[Change]:
+        was, old = self._standing(sender), self._heard.pop(sender, NO_REPORT)
         self._trusted_when_heard.discard(sender)
-        if report:
+        if report.names:
             self._heard[sender] = report
             # Deciding this now, and not whenever a verdict changes, keeps the work linear.
             if self.verdict(sender) == "trusted":
                 self._trusted_when_heard.add(sender)
         return self._settle(self._recount(sender, old, was, report))
 
-    def _recount(self, sender: str, old: Report, was: _Standing, new: Report) -> list[str]:
+    def _recount(
+        self, sender: str, old: PackedReport, was: _Standing, new: PackedReport
+    ) -> list[str]:
         """Count `new` at the sender's present standing in place of `old`. Returns the subjects."""
-        standing = self._standing(sender)
-        if standing == was and (old is new or not standing):
-            return []
-        changed = _differing(new, old if standing == was else {})
-        names = chain(changed, filterfalse(new.__contains__, old))
-        subjects = [name for name in names if name not in (sender, self.me)]  # No vote on itself.
-        for name in subjects:
-            self._count(name, old.get(name, 0), was, -1)
-            self._count(name, new.get(name, 0), standing, 1)
+        standing, subjects = self._standing(sender), []
+        if standing != was or (standing and old != new):
+            for name, before, after in new.beside(old, changed_only=standing == was):
+                if name not in (sender, self.me):  # No vote on itself.
+                    self._count(name, before, was, -1)
+                    self._count(name, after, standing, 1)
+                    subjects.append(name)
         return subjects
 
     def _count(self, subject: str, entry: int, standing: _Standing, sign: int) -> None:
@@ -460,11 +447,6 @@ def _anybody(name: str) -> bool:
     return True
 
 
-def _differing(new: Report, old: Report) -> Iterator[str]:
-    """The names in `new` whose entry is not that in `old`. The loop runs in C."""
-    return compress(new, map(ne, new.values(), map(old.get, new, repeat(object()))))
-
-
 def _checked_name(name: str) -> str:
     if not isinstance(name, str) or not 0 < len(name) <= NAME_CHARACTERS_MAX:
         raise ValueError(f"a robot's name is text of 1 to {NAME_CHARACTERS_MAX} characters")
@@ -472,7 +454,7 @@ def _checked_name(name: str) -> str:
 
 
 def _sound(record: Record, ranks_given: int) -> bool:
-    rank, readings, *numbers = astuple(record)
+    rank, readings, *numbers = _fields(record)
     return (
         type(rank) is type(readings) is int
         and 0 < rank <= ranks_given

@@ -1,16 +1,19 @@
 """One robot's `TrustTable`: each rule of docs/continuous.md, its limits, and its saved state."""
 
+import gc
 import json
 import pickle
 import sys
+import tracemalloc
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crowdvet import MalformedVectorError, Rules, load_scenario
-from crowdvet.protocol.continuous import Change, MalformedReportError, TrustTable
+from crowdvet.protocol.continuous import Change, TrustTable
 from crowdvet.protocol.continuous_opinion import OPINION_OF, UNEASY, Opinion
+from crowdvet.protocol.continuous_report import MalformedReportError
 from tests.protocol.helpers import evidence, hear, read, robot
 
 STRONGLY_BAD, BAD, DOUBTFUL, GOOD, STRONGLY_GOOD = range(1, 6)
@@ -377,3 +380,22 @@ def test_one_insider_is_withstood_unless_another_number_is_given():
         assert make(protocol="continuous").insiders == 1
         assert make(protocol="continuous", insiders=0).insiders == 0
         assert make(protocol="sequential").insiders == 0
+
+
+def test_a_table_keeps_a_parsed_report_in_a_fraction_of_its_size_and_no_names_for_good():
+    def kept_bytes(reports):
+        table = table_of("", fleet_size=200)
+        for sender in range(100):
+            feed(table, f"s{sender}", "1")
+        tracemalloc.start()
+        for number, names in enumerate(reports):
+            report = json.loads(json.dumps(dict.fromkeys(names, STRONGLY_GOOD)))
+            table.hear(f"s{number % 100}", report)
+        gc.collect()  # Which also empties Python's lists of free objects.
+        kept = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        return kept
+
+    assert kept_bytes([[f"amr-{k}" for k in range(200)]] * 100) < 15 * 200 * 100
+    invented = [[f"{report}-{k}" for k in range(20)] for report in range(1_000)]
+    assert kept_bytes(invented) < 2 * kept_bytes(invented[:100])
