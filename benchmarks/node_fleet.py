@@ -31,7 +31,7 @@ from tests.node.processes import RealFleet, certify
 READINGS = 80
 HEARERS_MAX = 64
 BASELINE = """
-import asyncio, sys, aiomqtt, pydantic.main, pydantic.fields, typer, cryptography.x509
+import asyncio, sys, aiomqtt, pydantic.main, pydantic.fields, cryptography.x509
 async def listen():
     async with aiomqtt.Client("127.0.0.1", int(sys.argv[1])) as client:
         await client.subscribe([(topic, 0) for topic in sys.argv[2:]])

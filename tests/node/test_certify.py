@@ -14,7 +14,7 @@ from crowdvet.node.identity.certificate import Fleet, Identity
 from crowdvet.node.identity.verifier import Verifier
 from crowdvet.node.messages import Opinions
 from crowdvet.node.topics import level
-from crowdvet_cli.main import build_app
+from crowdvet_cli.command_list import build_app
 from tests.support.needs import ROOT
 from tests.support.processes import Mosquitto
 from tests.support.waiting import free_port, until

@@ -6,7 +6,12 @@ import subprocess
 import sys
 
 import pytest
+import typer
+from typer.testing import CliRunner
 
+from crowdvet_cli.command_list import build_app
+from crowdvet_cli.commands import node as node_command
+from crowdvet_cli.node_process import plain_options
 from tests.node.processes import certify
 from tests.support.command import refusal
 from tests.support.waiting import until
@@ -104,4 +109,24 @@ def test_it_loads_no_heavy_library(fleet):
     )
     loaded = set(json.loads(result.stdout.splitlines()[-1]))
     assert "crowdvet.node.core" in loaded
-    assert loaded & {"numpy", "scipy", "networkx", "fastapi", "rich", "yaml"} == set()
+    assert loaded & {"numpy", "scipy", "networkx", "fastapi", "rich", "yaml", "typer"} == set()
+
+
+def test_plain_options_mean_what_they_would_to_typer(monkeypatch):
+    monkeypatch.setattr(node_command, "run_node", lambda **options: by_typer.update(options))
+    app, by_typer, taken = build_app("node"), {}, set()
+    needed = ["--identity", "id", "--broker=mqtt://h"]
+    for option in typer.main.get_command(app).commands["node"].params:
+        [flag], texts = option.opts, ["7", "0.25", "a=b", "", "-1", "1e1", "nan", "0", "true", "-h"]
+        cases = [([flag], {}), ([flag, "1", flag, "2"], {option.envvar: "3"})]
+        cases += [([flag, text], {}) for text in texts] + [([f"{flag}={t}"], {}) for t in texts]
+        for words, variables in cases + [([], {option.envvar: text}) for text in texts]:
+            if options := plain_options([*needed, *words], variables):
+                result = CliRunner().invoke(app, ["node", *needed, *words], env=variables)
+                assert result.exit_code == 0, (words, variables)
+                assert repr(options) == repr({name: by_typer[name] for name in options})
+                assert option.name in options
+                taken.add(option.name)
+    assert taken == by_typer.keys()
+    for words in (needed[:2], [*needed, "--help"], [*needed, "x"], [*needed, "--fleet", "3"]):
+        assert plain_options(words, {}) is None

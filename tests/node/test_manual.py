@@ -8,7 +8,7 @@ import sys
 import typer.main
 
 from crowdvet.node.identity.certificate import Identity
-from crowdvet_cli.main import build_app
+from crowdvet_cli.command_list import build_app
 from tests.node.processes import certify
 from tests.release.test_manual import Terminal, blocks, commands
 

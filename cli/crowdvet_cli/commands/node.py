@@ -1,14 +1,12 @@
 """`crowdvet node`."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
 from crowdvet.node.settings import NodeSettings
 from crowdvet_cli import fleet_options as shared
 from crowdvet_cli.fleet_options import option
-
-_STDIN, _STDOUT, _STDERR = 0, 1, 2
+from crowdvet_cli.node_process import ONBOARD_PREFIX, run_node
 
 
 def command(
@@ -57,50 +55,10 @@ def command(
     ] = None,
     onboard_prefix: Annotated[
         str, option("onboard-prefix", "TOPIC", "What the on-board topics begin with.")
-    ] = "crowdvet",
+    ] = ONBOARD_PREFIX,
     allow_shared_broker: Annotated[
         bool, option("allow-shared-broker", None, "Let --onboard be the fleet's broker.")
     ] = False,
 ) -> None:
     """Vet other robots on a real one: readings in and verdicts out, as JSON Lines."""
-    from crowdvet.net.broker import parse_broker
-    from crowdvet.net.loop import run_until_signal
-    from crowdvet.node.interfaces.onboard import Onboard
-    from crowdvet.node.interfaces.stdio import LineWriter, LogWriter, read_input
-    from crowdvet.node.service import NodeService
-
-    settings = NodeSettings(
-        fleet_size=fleet_size,
-        epsilon=epsilon,
-        delta=delta,
-        insiders=insiders,
-        gap=gap,
-        report_life=report_life,
-        tolerance=tolerance,
-        max_speed=max_speed,
-        claim_age=claim_age,
-        vda5050=vda5050,
-    )
-    own_broker = None if onboard is None else parse_broker(onboard)
-    output, log = LineWriter(_STDOUT), LogWriter(_STDERR)
-    logging.basicConfig(level=logging.INFO, format="crowdvet: %(message)s", handlers=[log])
-
-    async def serve() -> None:
-        service = NodeService(
-            identity, broker, settings, state=state, broker_ca=broker_ca, readers=[output]
-        )
-        if own_broker is None:
-            job = read_input(service, _STDIN)
-        else:
-            topics = Onboard(service, own_broker, onboard_prefix, allow_shared=allow_shared_broker)
-            service.readers.append(topics)
-            job = topics.run()
-        if state is None:
-            logging.warning("without --state, a restart forgets all evidence")
-        await service.run(job)
-
-    try:
-        run_until_signal(serve(), small=True)
-    finally:
-        output.close()
-        log.finish()
+    run_node(**locals())

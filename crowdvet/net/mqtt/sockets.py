@@ -54,9 +54,10 @@ def explain_early_close(broker: Broker) -> str:
 
 async def _connect(broker: Broker, timeout_s: float) -> socket.socket:
     loop = asyncio.get_running_loop()
+    host = broker.host.encode() if broker.host.isascii() else broker.host  # Text loads IDNA.
     try:
         async with asyncio.timeout(timeout_s):
-            addresses = await loop.getaddrinfo(broker.host, broker.port, type=socket.SOCK_STREAM)
+            addresses = await loop.getaddrinfo(host, broker.port, type=socket.SOCK_STREAM)
     except OSError as error:
         cause = error.strerror or f"no answer in {timeout_s:g} s"
         raise BrokerError(f"cannot look up {broker.host}: {cause}") from None
