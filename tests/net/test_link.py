@@ -2,7 +2,7 @@
 
 import logging
 
-import aiomqtt
+import paho.mqtt.client as paho
 
 from crowdvet.net.broker import Broker
 from crowdvet.net.link import OUTGOING_MAX, Timing, probe, publish_once
@@ -111,13 +111,13 @@ async def test_two_links_never_share_a_client_id(broker, connect):
 async def test_a_burst_over_a_slow_link_keeps_calls_and_queue_bounded(
     broker, proxy, connect, monkeypatch
 ):
-    pending, publish = [], aiomqtt.Client.publish
+    pending, publish = [], paho.Client.publish
 
-    async def counted(client, *arguments, **options):
-        pending.append(len(list(client._pending_calls)))
-        await publish(client, *arguments, **options)
+    def counted(client, *arguments, **options):
+        pending.append(len(client._out_packet))
+        return publish(client, *arguments, **options)
 
-    monkeypatch.setattr(aiomqtt.Client, "publish", counted)
+    monkeypatch.setattr(paho.Client, "publish", counted)
     sender, peer = connect("sender", proxy.port), connect("peer", broker.port)
     peer.at("all")
     await peer.hears_from(peer)

@@ -1,16 +1,16 @@
 """The adapter to aiomqtt and to paho-mqtt beneath it. No other module imports either.
 
-aiomqtt awaits the answers to publish, subscribe and unsubscribe. Its own opening and closing are
-not used: they leak the socket when no CONNACK comes, and replace a cancellation with an error when
-the broker is stalled. Its queue is not used either, since one sender could crowd out the others.
+aiomqtt awaits the broker's acknowledgements. Its own opening and closing are not used: they leak
+the socket when no CONNACK comes, and replace a cancellation with an error when the broker is
+stalled. Its queue is not used either, since one sender could crowd out the others.
 """
 
 import asyncio
+import io
 import logging
 import math
 import secrets
 import socket
-import ssl
 from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
@@ -26,6 +26,8 @@ _client_log = logging.getLogger(f"{__name__}.aiomqtt")
 _client_log.disabled = True
 
 Receive = Callable[[str, bytes], None]
+# Reading less could leave bytes that TLS has decrypted, and that the event loop cannot see.
+_TLS_RECORD_BYTES_MAX = 16 * 1024
 
 
 class Will(NamedTuple):
@@ -39,11 +41,42 @@ class ConnectionLostError(BrokerError):
         super().__init__(text)
 
 
+class _BufferedSocket:
+    """The socket as paho sees it, which saves paho's three system calls for each packet.
+
+    It reads only once after each `allow_read`, so that a flood cannot hold up the event loop.
+    """
+
+    def __init__(self, sock: socket.socket) -> None:
+        self._sock = sock
+        self._unread = io.BytesIO()
+        self._size = 0
+        self._may_read = False
+        self.send, self.close = sock.send, sock.close
+        self.fileno, self.setblocking = sock.fileno, sock.setblocking
+
+    def allow_read(self) -> None:
+        self._may_read = True
+
+    def recv(self, size: int) -> bytes:
+        if data := self._unread.read(size):
+            return data
+        if not self._may_read:
+            raise BlockingIOError
+        self._may_read = False
+        data = self._sock.recv(max(size, _TLS_RECORD_BYTES_MAX))
+        self._unread, self._size = io.BytesIO(data), len(data)
+        return self._unread.read(size)
+
+    def has_unread(self) -> bool:
+        return self._unread.tell() < self._size
+
+
 class Client:
     """Owns one connection's socket, and is never reused. No call has a time limit of its own.
 
-    The private parts that it uses are aiomqtt's `_client`, and paho's `_create_socket`,
-    `_send_pingreq` and `_sock_close`.
+    Only one publish at QoS 1 may be pending. The private parts that it uses are aiomqtt's
+    `_client`, and paho's `_create_socket`, `_send_pingreq` and `_sock_close`.
     """
 
     def __init__(self, broker: Broker, receive: Receive, will: Will | None) -> None:
@@ -54,6 +87,8 @@ class Client:
         self._broker = broker
         self._loop = asyncio.get_running_loop()
         self._closed = asyncio.Event()
+        self._all_written = asyncio.Event()
+        self._all_written.set()
         self._login_ended = asyncio.Event()
         self._login_answer: Any = None
         self._calls = aiomqtt.Client(
@@ -70,12 +105,15 @@ class Client:
         self._paho.on_connect = self._on_login_answer
         self._paho.on_disconnect = None
         self._paho.on_message = self._on_message
+        # Set only while one is awaited: building its arguments doubles the cost of a publish.
+        self._on_acknowledgement, self._paho.on_publish = self._paho.on_publish, None
         self._paho.on_socket_open = self._on_socket_open
         self._paho.on_socket_close = self._on_socket_close
         self._paho.on_socket_register_write = self._on_bytes_to_write
+        self._paho.on_socket_unregister_write = self._on_all_written
 
     async def log_in(self, sock: socket.socket, keepalive_s: int) -> None:
-        self._paho._create_socket = lambda: sock
+        self._paho._create_socket = lambda: _BufferedSocket(sock)
         self._paho.connect(self._broker.host, self._broker.port, keepalive_s)
         await self._login_ended.wait()
         if self._login_answer is None:
@@ -84,10 +122,19 @@ class Client:
             raise BrokerError(f"the broker refused the login: {self._login_answer}")
 
     async def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 0) -> None:
+        """Returns once the socket has taken the message, or at QoS 1 once the broker has."""
+        if qos == 0:
+            if self._paho.publish(topic, payload, qos, retain).rc:
+                raise ConnectionLostError
+            await self._all_written.wait()
+            return
+        self._paho.on_publish = self._on_acknowledgement
         try:
             await self._calls.publish(topic, payload, qos, retain, timeout=math.inf)
         except aiomqtt.MqttError:
             raise ConnectionLostError from None
+        finally:
+            self._paho.on_publish = None
 
     async def subscribe(self, topics: Collection[str]) -> bool:
         """Whether the broker granted them all."""
@@ -145,14 +192,20 @@ class Client:
         """Write at once, and have the loop watch the socket only when that is full."""
         paho.loop_write()
         if paho.want_write() and paho.socket() is not None:
+            self._all_written.clear()
             self._loop.add_writer(sock.fileno(), paho.loop_write)
 
-    def _read(self, sock: socket.socket) -> None:
+    def _on_all_written(self, paho: Any, data: Any, sock: Any) -> None:
+        if not self._all_written.is_set():
+            self._loop.remove_writer(sock.fileno())
+            self._all_written.set()
+
+    def _read(self, sock: _BufferedSocket) -> None:
         self.reads += 1
+        sock.allow_read()
         try:
             self._paho.loop_read()
-            # The loop cannot see bytes that TLS has already decrypted.
-            while isinstance(sock, ssl.SSLSocket) and not self._closed.is_set() and sock.pending():
+            while not self._closed.is_set() and sock.has_unread():
                 self._paho.loop_read()
         except Exception:
             log.debug("the broker sent something that is not MQTT", exc_info=True)
