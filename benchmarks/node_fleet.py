@@ -180,7 +180,7 @@ class Run:
             while heard != (heard := self.traffic["messages"]):
                 await asyncio.sleep(0.03)
         while self.score() and time.perf_counter() - began < 240:
-            await asyncio.sleep(1 + robots // 64)
+            await self.go_on(1 + robots // 64)  # Only new readings can end an honest doubt.
         print(
             f"{robots} nodes: of {(robots - len(self.world.liars)) * (robots - 1):,} verdicts of"
             f" honest robots, none is wrong and {self.score()} are missing, after"
