@@ -225,7 +225,8 @@ async def measure(fleet, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--robots", type=int, default=32)
-    parser.add_argument("--seconds", type=int, default=60)
+    # A settled node sends its large status once in this time. A shorter look may miss it.
+    parser.add_argument("--seconds", type=int, default=int(NodeSettings.report_life))
     parser.add_argument("--report-life", type=float, default=NodeSettings.report_life)
     parser.add_argument("--positions", action="store_true")
     parser.add_argument("--claim-age", type=float, default=NodeSettings.claim_age)
