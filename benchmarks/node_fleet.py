@@ -12,6 +12,7 @@ large fleet has settled, the hosted nodes go on sending, but only count what the
 
 import argparse
 import asyncio
+import math
 import random
 import subprocess
 import sys
@@ -53,6 +54,11 @@ class CountedService(NodeService):
             send(topic, payload)
 
         self.link.send = counted_send
+
+    def stop_hearing(self):
+        """It keeps the reports that it has, since it would have heard them renewed."""
+        self.only_counts = True
+        self.core.exchange.expire = lambda now: math.inf
 
     def receive(self, topic, payload):
         self.traffic.update(received=len(topic) + len(payload), messages=1)
@@ -190,8 +196,9 @@ class Run:
 
     async def watch(self, seconds):
         # One core cannot do the hearing of hundreds of robots, and their reports do not need it.
-        for service in self.services.values():
-            service.only_counts = len(self.services) > HEARERS_MAX
+        if len(self.services) > HEARERS_MAX:
+            for service in self.services.values():
+                service.stop_hearing()
         await self.go_on(10)
         self.traffic.clear()
         node, bare = self.node.process, self.bare
