@@ -222,7 +222,8 @@ async def measure(fleet, options):
     run, tasks = Run(fleet, options), []
     try:
         await run.settle(tasks)
-        await run.watch(options.seconds)
+        # A settled node sends its large status once in a report's life. Less time may miss it.
+        await run.watch(options.seconds or math.ceil(options.report_life))
     finally:
         for task in tasks:
             task.cancel()
@@ -232,8 +233,7 @@ async def measure(fleet, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--robots", type=int, default=32)
-    # A settled node sends its large status once in this time. A shorter look may miss it.
-    parser.add_argument("--seconds", type=int, default=int(NodeSettings.report_life))
+    parser.add_argument("--seconds", type=int, help="how long to measure; a report's life if unset")
     parser.add_argument("--report-life", type=float, default=NodeSettings.report_life)
     parser.add_argument("--positions", action="store_true")
     parser.add_argument("--claim-age", type=float, default=NodeSettings.claim_age)
