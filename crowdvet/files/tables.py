@@ -1,8 +1,8 @@
 """Rows and columns, however they were saved.
 
-The separator and the header are found from the first lines, and `columns` says what each column
-is. After that every line is a row, is blank, or is skipped with a note: a row that does not fit is
-an error, never left out.
+The separator and the header are found from the first lines, and `column_finder` says what each
+column is. After that every line is a row, is blank, or is skipped with a note: a row that does not
+fit is an error, never left out.
 """
 
 import itertools
@@ -10,12 +10,11 @@ import re
 from collections.abc import Iterator, Sequence
 
 from crowdvet.files import rows as text_rows
+from crowdvet.files.column_finder import Column, ColumnFinder
 from crowdvet.files.columns import (
     DATE,
     FIELD,
     NO_COLUMN,
-    Column,
-    ColumnFinder,
     Form,
     TableOptions,
     named_places,
