@@ -37,7 +37,7 @@ class Timing:
     keepalive_s: int = 10
     retry_s: float = 0.5
     ping_s: float = 2.0
-    """The broker is pinged after this much silence. With `math.inf`, only keep-alives are sent."""
+    """The broker is pinged after this much silence, or after `keepalive_s` if that is less."""
     stall_s: float = 2.0
     """The link reports a fault when a ping has had no answer for this long."""
     size_recheck_s: float = 30.0
@@ -182,7 +182,9 @@ class Link:
                 if topic is not None:
                     if len(payload) >= _LARGE_BYTES:
                         self._note_large(len(payload))
-                    await client.publish(topic, payload, retain)
+                    await client.publish_soon(topic, payload, retain)
+                if not self._outgoing:
+                    await client.drain()
                 self._calls_finished += 1
                 self._fault = None
             self._drained.set()
@@ -200,12 +202,15 @@ class Link:
         It counts its own ticks, so a pause of this process is not blamed on the broker.
         """
         timing, tick_s = self._timing, self._timing.tick_s
+        loop, keepalive_s = asyncio.get_running_loop(), timing.keepalive_s or math.inf
         stuck_s = silent_s = 0.0
         unanswered_s: float | None = None
         while max(stuck_s, unanswered_s or 0) < timing.call_s:
             finished, busy, reads = self._calls_finished, not self._drained.is_set(), client.reads
             await asyncio.sleep(tick_s)
-            client.keep_alive()
+            # The broker ends a connection that writes nothing for a keep-alive period and a half.
+            if loop.time() - client.written_at >= keepalive_s - tick_s:
+                client.ping()
             stuck_s = stuck_s + tick_s if busy and finished == self._calls_finished else 0.0
             if client.reads != reads:
                 silent_s, unanswered_s = 0.0, None
@@ -213,7 +218,7 @@ class Link:
                 unanswered_s += tick_s
                 if unanswered_s >= timing.stall_s:
                     self._stalled_at_reads = reads
-            elif (silent_s := silent_s + tick_s) >= timing.ping_s:
+            elif (silent_s := silent_s + tick_s) >= min(timing.ping_s, keepalive_s):
                 client.ping()
                 unanswered_s = 0.0
         raise BrokerError(_STALLED)

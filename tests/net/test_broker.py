@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from crowdvet.errors import InputError
 from crowdvet.net.broker import parse_broker, parse_fleet_broker
 from crowdvet.net.link import Timing, probe
+from crowdvet.net.mqtt.client import connect
 from tests.support.needs import program
 from tests.support.processes import Mosquitto
+from tests.support.waiting import eventually
 
 
 def test_a_brokers_url_is_shown_without_its_password():
@@ -119,6 +121,24 @@ async def test_a_tls_mistake_is_named(tmp_path, keys, address, authority, cause)
     with tls_broker(tmp_path, keys, "require_certificate true") as broker:
         where = parse_broker(f"{address}:{broker.port}", authority and keys / authority)
         assert cause in await probe(where)
+
+
+async def test_messages_of_many_tls_records_arrive_whole(tmp_path, keys):
+    payloads, received = [bytes([number]) * 4 * 2**20 for number in range(2)] + [b"last"], []
+    with tls_broker(tmp_path, keys) as broker:
+        target = parse_broker(f"mqtts://localhost:{broker.port}", keys / "ca.crt")
+        async with connect(
+            target, lambda _, got: received.append(got), will=None, timeout_s=30, keepalive_s=60
+        ) as client:
+            await client.subscribe(["t"])
+            broker.freeze()
+            publishing = asyncio.gather(*(client.publish("t", payload) for payload in payloads))
+            await asyncio.sleep(0)
+            assert not publishing.done()
+            broker.thaw()
+            await publishing
+            await eventually(lambda: len(received) == len(payloads), "the messages")
+    assert received == payloads
 
 
 async def test_a_refused_client_certificate_is_named(tmp_path, keys):

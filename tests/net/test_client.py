@@ -1,7 +1,6 @@
 """The MQTT adapter, and what it assumes of the private parts of aiomqtt and paho-mqtt."""
 
 import asyncio
-import inspect
 import socket
 
 import aiomqtt
@@ -10,12 +9,12 @@ import pytest
 
 from crowdvet.net.broker import Broker
 from crowdvet.net.mqtt.client import Client, ConnectionLostError
-from tests.net.proxy import PINGREQ
 from tests.support.waiting import eventually
 
 CHANGED = "has changed; adapt crowdvet/net/mqtt/client.py"
-CONNECT = 1
+CONNECT, SUBSCRIBE = 1, 8
 CONNACK = b"\x20\x02\x00\x00"
+DISCONNECT = b"\xe0\x00"
 
 
 async def test_aiomqtt_keeps_its_paho_client_where_we_look():
@@ -23,26 +22,19 @@ async def test_aiomqtt_keeps_its_paho_client_where_we_look():
     assert isinstance(inner, paho.Client), f"aiomqtt.Client._client {CHANGED}"
 
 
-@pytest.mark.parametrize("name", ["_create_socket", "_send_pingreq", "_sock_close"])
-def test_paho_has_the_methods_that_we_call_or_replace(name):
-    method = getattr(paho.Client, name, None)
-    assert method and list(inspect.signature(method).parameters) == ["self"], f"{name} {CHANGED}"
-
-
-async def test_paho_uses_our_socket_writes_at_once_and_closes_it(broker):
+async def test_paho_uses_our_socket_writes_at_once_and_says_goodbye(broker):
     ours, theirs = socket.socketpair()
     with ours, theirs:
+        ours.setblocking(False)
         theirs.setblocking(False)
-        client = Client(Broker("127.0.0.1", broker.port), lambda *message: None, None)
-        logging_in = client.log_in(ours, 10)
+        client = Client(Broker("127.0.0.1", broker.port), ours, lambda *message: None, None)
+        logging_in = client.log_in(10)
         logging_in.send(None)
         logging_in.close()
         assert client._paho.socket().fileno() == ours.fileno(), f"_create_socket {CHANGED}"
         assert theirs.recv(1024)[0] >> 4 == CONNECT, f"on_socket_register_write {CHANGED}"
-        client.ping()
-        assert theirs.recv(1024) == bytes([PINGREQ << 4, 0]), f"_send_pingreq {CHANGED}"
-        client._paho._sock_close()
-        assert ours.fileno() == -1, f"_sock_close {CHANGED}"
+        client.close()
+        assert (theirs.recv(1024), ours.fileno()) == (DISCONNECT, -1)
 
 
 @pytest.fixture
@@ -51,9 +43,10 @@ async def logged_in():
     ours, theirs = socket.socketpair()
     with ours, theirs:
         received = []
-        client = Client(Broker("127.0.0.1", 1), lambda *message: received.append(message), None)
+        ours.setblocking(False)
+        client = Client(Broker("127.0.0.1", 1), ours, lambda *got: received.append(got), None)
         theirs.sendall(CONNACK)
-        await client.log_in(ours, 10)
+        await client.log_in(10)
         theirs.recv(1024)
         theirs.setblocking(False)
         yield client, theirs, received
@@ -87,6 +80,62 @@ async def test_a_publish_on_a_closed_connection_fails(logged_in):
     client.close()
     with pytest.raises(ConnectionLostError):
         await client.publish("t", b"")
+
+
+async def test_a_publish_that_waits_for_room_fails_when_the_broker_goes(logged_in):
+    client, broker, _ = logged_in
+    publishing = asyncio.ensure_future(client.publish("t", bytes(4 * 2**20)))
+    await asyncio.get_running_loop().sock_recv(broker, 1)
+    broker.close()
+    with pytest.raises(ConnectionLostError):
+        await asyncio.wait_for(publishing, 10)
+
+
+async def test_a_subscription_on_a_closed_connection_fails(logged_in):
+    client, broker, _ = logged_in
+    broker.close()
+    with pytest.raises(ConnectionLostError):
+        await asyncio.wait_for(client.subscribe(["t"]), 10)
+
+
+async def test_messages_that_wait_leave_together_and_ahead_of_a_later_call(logged_in):
+    client, broker, _ = logged_in
+    for payload in (b"1", b"2"):
+        await client.publish_soon("t", payload, False)
+    with pytest.raises(BlockingIOError):
+        broker.recv(1024)
+    subscribing = asyncio.ensure_future(client.subscribe(["u"]))
+    written = await asyncio.get_running_loop().sock_recv(broker, 1024)
+    subscribing.cancel()
+    assert written[:12] == b"\x30\x04\x00\x01t1\x30\x04\x00\x01t2"
+    assert written[12] >> 4 == SUBSCRIBE
+
+
+async def test_a_message_at_qos_1_keeps_its_place_and_is_acknowledged(logged_in):
+    _, broker, received = logged_in
+    broker.sendall(b"\x30\x04\x00\x01t1" + b"\x32\x06\x00\x01t\x00\x072" + b"\x30\x04\x00\x01t3")
+    await eventually(lambda: len(received) == 3, "the messages")
+    assert received == [("t", b"1"), ("t", b"2"), ("t", b"3")]
+    assert broker.recv(1024) == b"\x40\x02\x00\x07"
+
+
+@pytest.mark.parametrize("packet", [b"\x30\x03\x00\x01\xff", b"\x32\x05\x00\x01\xff\x00\x07"])
+async def test_a_topic_that_is_not_utf_8_costs_only_its_message(logged_in, packet):
+    _, broker, received = logged_in
+    broker.sendall(packet + b"\x30\x04\x00\x01t1")
+    await eventually(lambda: received, "the next message")
+    assert received == [("t", b"1")]
+
+
+@pytest.mark.parametrize(
+    "junk", [b"\x30\xff\xff\xff\xff", b"\x30\x02\x00\x09", b"\xf0\x00", b"\x90\x01\x00"]
+)
+async def test_what_is_not_mqtt_ends_the_connection_and_nothing_after_it_is_taken(logged_in, junk):
+    client, broker, received = logged_in
+    broker.sendall(junk + b"\x30\x04\x00\x01t1")
+    with pytest.raises(ConnectionLostError):
+        await asyncio.wait_for(client.fail_when_closed(), 10)
+    assert received == []
 
 
 async def test_a_flood_does_not_keep_other_tasks_waiting(logged_in):

@@ -2,10 +2,10 @@
 
 import logging
 
-import paho.mqtt.client as paho
-
 from crowdvet.net.broker import Broker
 from crowdvet.net.link import OUTGOING_MAX, Timing, probe, publish_once
+from crowdvet.net.mqtt.packets import encode_publish
+from crowdvet.net.mqtt.stream import BLOCK_BYTES, PacketStream
 from tests.net.link_client import SHORT_TIMEOUTS
 from tests.net.proxy import PUBLISH, SUBACK, SUBSCRIBE
 from tests.support.processes import Mosquitto
@@ -111,13 +111,13 @@ async def test_two_links_never_share_a_client_id(broker, connect):
 async def test_a_burst_over_a_slow_link_keeps_calls_and_queue_bounded(
     broker, proxy, connect, monkeypatch
 ):
-    pending, publish = [], paho.Client.publish
+    pending, write = [], PacketStream.write
 
-    def counted(client, *arguments, **options):
-        pending.append(len(client._out_packet))
-        return publish(client, *arguments, **options)
+    def counted(stream, packet):
+        pending.append(len(stream.unwritten))
+        write(stream, packet)
 
-    monkeypatch.setattr(paho.Client, "publish", counted)
+    monkeypatch.setattr(PacketStream, "write", counted)
     sender, peer = connect("sender", proxy.port), connect("peer", broker.port)
     peer.at("all")
     await peer.hears_from(peer)
@@ -128,7 +128,7 @@ async def test_a_burst_over_a_slow_link_keeps_calls_and_queue_bounded(
         sender.link.send("all", b"%d" % number)
     await eventually(lambda: len(peer.news()) == OUTGOING_MAX, "the burst")
     assert [int(payload) for _, payload in peer.news()] == list(range(100, OUTGOING_MAX + 100))
-    assert max(pending) <= 1
+    assert max(pending) < BLOCK_BYTES + len(encode_publish("all", b"9999", False))
     assert sender.connections == 1
 
 

@@ -74,6 +74,24 @@ async def test_keep_alive_holds_a_link_that_only_listens(proxy, connect):
     assert robot.connections == 1
 
 
+async def test_keep_alive_holds_a_link_that_hears_much_and_says_nothing(broker, proxy, connect):
+    robot = connect("robot", proxy.port, Timing(keepalive_s=2))
+    speaker = connect("speaker", broker.port)
+    await robot.hears_from(speaker)
+    await eventually(
+        lambda: proxy.sent[PINGREQ] >= 2 or speaker.link.send("robot", b"news"), "keep-alives", 9
+    )
+    assert robot.connections == 1
+
+
+async def test_a_link_that_only_speaks_notices_a_dead_broker_by_its_keep_alive(proxy, connect):
+    timing = Timing(call_s=0.3, keepalive_s=1, retry_s=0.05, ping_s=math.inf)
+    robot = connect("robot", proxy.port, timing)
+    await robot.hears_from(robot)
+    proxy.stall()
+    await eventually(lambda: robot.connections > 1 or robot.link.send("a", b""), "a new one", 9)
+
+
 async def test_cancelling_it_is_prompt_when_the_socket_is_full(broker, connect):
     robot = connect("robot", broker.port, Timing(call_s=3))
     await robot.hears_from(robot)

@@ -3,6 +3,7 @@
 aiomqtt awaits the broker's acknowledgements. Its own opening and closing are not used: they leak
 the socket when no CONNACK comes, and replace a cancellation with an error when the broker is
 stalled. Its queue is not used either, since one sender could crowd out the others.
+Messages at QoS 0 go past both libraries, for speed.
 """
 
 import asyncio
@@ -12,13 +13,15 @@ import math
 import secrets
 import socket
 from collections.abc import AsyncIterator, Callable, Collection
-from contextlib import asynccontextmanager
-from typing import Any, NamedTuple
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NamedTuple, cast
 
 import aiomqtt
 
 from crowdvet.net.broker import Broker
+from crowdvet.net.mqtt import packets
 from crowdvet.net.mqtt.sockets import BrokerError, explain_early_close, open_socket
+from crowdvet.net.mqtt.stream import BLOCK_BYTES, PacketStream
 
 log = logging.getLogger(__name__)
 # The link reports each fault once itself; the client would repeat it at every attempt.
@@ -26,8 +29,6 @@ _client_log = logging.getLogger(f"{__name__}.aiomqtt")
 _client_log.disabled = True
 
 Receive = Callable[[str, bytes], None]
-# Reading less could leave bytes that TLS has decrypted, and that the event loop cannot see.
-_TLS_RECORD_BYTES_MAX = 16 * 1024
 
 
 class Will(NamedTuple):
@@ -41,54 +42,38 @@ class ConnectionLostError(BrokerError):
         super().__init__(text)
 
 
-class _BufferedSocket:
-    """The socket as paho sees it, which saves paho's three system calls for each packet.
+class _PahoSocket:
+    """The socket as paho sees it. It holds the one packet that paho is to read next."""
 
-    It reads only once after each `allow_read`, so that a flood cannot hold up the event loop.
-    """
-
-    def __init__(self, sock: socket.socket) -> None:
-        self._sock = sock
-        self._unread = io.BytesIO()
-        self._size = 0
-        self._may_read = False
-        self.send, self.close = sock.send, sock.close
-        self.fileno, self.setblocking = sock.fileno, sock.setblocking
-
-    def allow_read(self) -> None:
-        self._may_read = True
+    def __init__(self, stream: PacketStream, sock: socket.socket) -> None:
+        self.packet = io.BytesIO()
+        self.close, self.fileno, self.setblocking = stream.close, sock.fileno, sock.setblocking
+        self._stream = stream
 
     def recv(self, size: int) -> bytes:
-        if data := self._unread.read(size):
-            return data
-        if not self._may_read:
-            raise BlockingIOError
-        self._may_read = False
-        data = self._sock.recv(max(size, _TLS_RECORD_BYTES_MAX))
-        self._unread, self._size = io.BytesIO(data), len(data)
-        return self._unread.read(size)
+        return self.packet.read(size)
 
-    def has_unread(self) -> bool:
-        return self._unread.tell() < self._size
+    def send(self, buffer: bytes | bytearray) -> int:
+        self._stream.write(buffer)
+        if self._stream.is_closed:
+            raise BrokenPipeError
+        return len(buffer)
 
 
 class Client:
     """Owns one connection's socket, and is never reused. No call has a time limit of its own.
 
     Only one publish at QoS 1 may be pending. The private parts that it uses are aiomqtt's
-    `_client`, and paho's `_create_socket`, `_send_pingreq` and `_sock_close`.
+    `_client` and paho's `_create_socket`.
     """
 
-    def __init__(self, broker: Broker, receive: Receive, will: Will | None) -> None:
+    def __init__(
+        self, broker: Broker, sock: socket.socket, receive: Receive, will: Will | None
+    ) -> None:
         self.receive = receive
         self.ignore_retained: Callable[[str], bool] | None = None
-        self.reads = 0
-        """Grows whenever anything arrives from the broker."""
         self._broker = broker
-        self._loop = asyncio.get_running_loop()
         self._closed = asyncio.Event()
-        self._all_written = asyncio.Event()
-        self._all_written.set()
         self._login_ended = asyncio.Event()
         self._login_answer: Any = None
         self._calls = aiomqtt.Client(
@@ -100,20 +85,28 @@ class Client:
             will=aiomqtt.Will(will.topic, will.payload, retain=will.retain) if will else None,
             logger=_client_log,
         )
-        self._paho: Any = self._calls._client
+        self._paho = cast(Any, self._calls._client)
         self._paho.disable_logger()
         self._paho.on_connect = self._on_login_answer
         self._paho.on_disconnect = None
         self._paho.on_message = self._on_message
-        # Set only while one is awaited: building its arguments doubles the cost of a publish.
-        self._on_acknowledgement, self._paho.on_publish = self._paho.on_publish, None
-        self._paho.on_socket_open = self._on_socket_open
-        self._paho.on_socket_close = self._on_socket_close
-        self._paho.on_socket_register_write = self._on_bytes_to_write
-        self._paho.on_socket_unregister_write = self._on_all_written
+        self._paho.on_socket_open = self._paho.on_socket_close = None
+        self._paho.on_socket_register_write = self._paho.on_socket_unregister_write = None
+        self._stream = PacketStream(sock, self._on_packet, self._on_close)
+        self._paho_socket = _PahoSocket(self._stream, sock)
+        self._paho._create_socket = lambda: self._paho_socket
 
-    async def log_in(self, sock: socket.socket, keepalive_s: int) -> None:
-        self._paho._create_socket = lambda: _BufferedSocket(sock)
+    @property
+    def reads(self) -> int:
+        """Grows whenever anything arrives from the broker."""
+        return self._stream.reads
+
+    @property
+    def written_at(self) -> float:
+        """When the socket last took anything, on the event loop's clock."""
+        return self._stream.written_at
+
+    async def log_in(self, keepalive_s: int) -> None:
         self._paho.connect(self._broker.host, self._broker.port, keepalive_s)
         await self._login_ended.wait()
         if self._login_answer is None:
@@ -124,17 +117,25 @@ class Client:
     async def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 0) -> None:
         """Returns once the socket has taken the message, or at QoS 1 once the broker has."""
         if qos == 0:
-            if self._paho.publish(topic, payload, qos, retain).rc:
-                raise ConnectionLostError
-            await self._all_written.wait()
+            await self.publish_soon(topic, payload, retain)
+            await self.drain()
             return
-        self._paho.on_publish = self._on_acknowledgement
         try:
             await self._calls.publish(topic, payload, qos, retain, timeout=math.inf)
         except aiomqtt.MqttError:
             raise ConnectionLostError from None
-        finally:
-            self._paho.on_publish = None
+
+    async def publish_soon(self, topic: str, payload: bytes, retain: bool) -> None:
+        """Publish at QoS 0. The message may wait to leave with the next call or `drain`."""
+        self._stream.unwritten += packets.encode_publish(topic, payload, retain)
+        if len(self._stream.unwritten) >= BLOCK_BYTES:
+            await self.drain()
+
+    async def drain(self) -> None:
+        """Returns once the socket has taken all that was published."""
+        await self._stream.drain()
+        if self._stream.is_closed:
+            raise ConnectionLostError
 
     async def subscribe(self, topics: Collection[str]) -> bool:
         """Whether the broker granted them all."""
@@ -151,11 +152,7 @@ class Client:
             raise ConnectionLostError from None
 
     def ping(self) -> None:
-        self._paho._send_pingreq()
-
-    def keep_alive(self) -> None:
-        """Call this several times in each keep-alive period."""
-        self._paho.loop_misc()
+        self._stream.write(packets.frame(packets.PINGREQ))
 
     async def fail_when_closed(self) -> None:
         """Pending calls do not notice a closed socket, so they are raced against this."""
@@ -165,51 +162,37 @@ class Client:
     def close(self) -> None:
         """Never waits, so a stalled broker cannot hold up a process that is stopping."""
         self._paho.disconnect()
-        self._paho._sock_close()
+        self._stream.close()
 
     def _on_login_answer(self, paho: Any, data: Any, flags: Any, answer: Any, more: Any) -> None:
         self._login_answer = answer
         self._login_ended.set()
 
+    def _on_packet(self, first_byte: int, body: bytes) -> None:
+        if first_byte & ~packets.RETAIN == packets.PUBLISH_AT_QOS_0:
+            topic, payload = packets.decode_publish(body)
+            self._deliver(topic, payload, bool(first_byte & packets.RETAIN))
+        else:
+            self._paho_socket.packet = io.BytesIO(packets.frame(first_byte, body))
+            self._paho.loop_read()
+
     def _on_message(self, paho: Any, data: Any, message: Any) -> None:
+        """A broker may send a message at a higher QoS than was asked for."""
+        with suppress(UnicodeDecodeError):
+            self._deliver(message.topic.encode(), message.payload, message.retain)
+
+    def _deliver(self, encoded_topic: bytes, payload: bytes, is_retained: bool) -> None:
         try:
-            if message.retain and self.ignore_retained and self.ignore_retained(message.topic):
-                return
-            self.receive(message.topic, message.payload)
+            topic = encoded_topic.decode()
+            if not (is_retained and self.ignore_retained and self.ignore_retained(topic)):
+                self.receive(topic, payload)
         except Exception:
             # One message must not end the connection.
             log.exception("could not handle a message")
 
-    def _on_socket_open(self, paho: Any, data: Any, sock: Any) -> None:
-        self._loop.add_reader(sock.fileno(), self._read, sock)
-
-    def _on_socket_close(self, paho: Any, data: Any, sock: Any) -> None:
-        self._loop.remove_reader(sock.fileno())
+    def _on_close(self) -> None:
         self._closed.set()
         self._login_ended.set()
-
-    def _on_bytes_to_write(self, paho: Any, data: Any, sock: Any) -> None:
-        """Write at once, and have the loop watch the socket only when that is full."""
-        paho.loop_write()
-        if paho.want_write() and paho.socket() is not None:
-            self._all_written.clear()
-            self._loop.add_writer(sock.fileno(), paho.loop_write)
-
-    def _on_all_written(self, paho: Any, data: Any, sock: Any) -> None:
-        if not self._all_written.is_set():
-            self._loop.remove_writer(sock.fileno())
-            self._all_written.set()
-
-    def _read(self, sock: _BufferedSocket) -> None:
-        self.reads += 1
-        sock.allow_read()
-        try:
-            self._paho.loop_read()
-            while not self._closed.is_set() and sock.has_unread():
-                self._paho.loop_read()
-        except Exception:
-            log.debug("the broker sent something that is not MQTT", exc_info=True)
-            self._paho._sock_close()
 
 
 @asynccontextmanager
@@ -217,12 +200,12 @@ async def connect(
     broker: Broker, receive: Receive, *, will: Will | None, timeout_s: float, keepalive_s: int
 ) -> AsyncIterator[Client]:
     """A client that is logged in. However the block ends, its socket is closed."""
-    client = Client(broker, receive, will)
     with await open_socket(broker, timeout_s) as sock:
+        client = Client(broker, sock, receive, will)
         try:
             try:
                 async with asyncio.timeout(timeout_s):
-                    await client.log_in(sock, keepalive_s)
+                    await client.log_in(keepalive_s)
             except TimeoutError:
                 raise BrokerError(f"the broker did not answer in {timeout_s:g} s") from None
             yield client
