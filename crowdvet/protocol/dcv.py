@@ -6,6 +6,7 @@ in the second. A voter's first valid vector counts, once. A tie means trust.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import add
 
 from crowdvet.protocol.descriptor import Descriptor, register
 from crowdvet.protocol.individual import Individual, readings_to_tie
@@ -18,11 +19,14 @@ from crowdvet.protocol.vetter import (
     MalformedVectorError,
 )
 
+_AS_NUMBERS = bytes.maketrans((DISTRUSTED + TRUSTED).encode(), bytes([0, 1]))
+
 
 class DynamicCrowdVetting(Individual):
     def __init__(self, me: str, robots: Sequence[str], rules: Rules) -> None:
         super().__init__(me, robots, rules)
         self._ballots: dict[int, str] = {}
+        self._in_favour = [0] * len(self._robots)
         self._tally: str | None = None
 
     def end_step(self) -> None:
@@ -53,10 +57,8 @@ class DynamicCrowdVetting(Individual):
         if not self._ballots:
             return super().leaning
         if self._tally is None:
-            size, voters = len(self._robots), len(self._ballots)
-            votes = "".join(self._ballots.values())
-            in_favour = (votes[subject::size].count(TRUSTED) for subject in range(size))
-            tally = [TRUSTED if 2 * yes >= voters else DISTRUSTED for yes in in_favour]
+            half = (len(self._ballots) + 1) // 2
+            tally = [TRUSTED if yes >= half else DISTRUSTED for yes in self._in_favour]
             tally[self._me] = TRUSTED
             self._tally = "".join(tally)
         return self._tally
@@ -82,6 +84,7 @@ class DynamicCrowdVetting(Individual):
 
     def _count(self, voter: int, vector: str) -> None:
         self._ballots[voter] = vector
+        self._in_favour = list(map(add, self._in_favour, vector.encode().translate(_AS_NUMBERS)))
         self._tally = None
 
 
