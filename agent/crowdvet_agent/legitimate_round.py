@@ -4,7 +4,7 @@ import logging
 from collections import deque
 from functools import partial
 
-from crowdvet.net.messages import Account, Briefing, Close, Grounds, Inquiry, Step
+from crowdvet.net.messages import REPORT_BYTES_MAX, Account, Briefing, Close, Grounds, Inquiry, Step
 from crowdvet.net.report_delivery import REPORT_WAIT_S, AwaitedReports
 from crowdvet.protocol import start_vetting
 from crowdvet.protocol.vetter import DISTRUSTED, TRUSTED, UNDECIDED, Evidence, MalformedVectorError
@@ -15,12 +15,15 @@ from crowdvet_agent.round_participant import RoundParticipant, Turn
 log = logging.getLogger(__name__)
 
 BACKLOG_MAX = 256
+UNCHECKED_MAX = 32
 
 
 class LegitimateRound(RoundParticipant):
     """Owns one round's `Vetter`, which gets the robot's own readings and valid reports alone.
 
     The coordinator's messages are handled in order. One may be held while a report is awaited.
+    Reports are checked in batches, which is faster than at each wake-up. A batch never spans one of
+    the coordinator's messages, so each report is judged as it would have been on arrival.
     """
 
     def __init__(self, connection: Connection, briefing: Briefing) -> None:
@@ -35,15 +38,26 @@ class LegitimateRound(RoundParticipant):
         self._leaning = self._vetter.leaning
         self._backlog: deque[Step | Close | Inquiry] = deque(maxlen=BACKLOG_MAX)
         self._waiting_for: object = None
+        self._unchecked: list[tuple[str, bytes]] = []
 
     def handle(self, message: Step | Close | Inquiry) -> None:
+        self.check_reports()
         self._backlog.append(message)
         self._process_backlog()
 
     def hear(self, topic: str, payload: bytes) -> None:
-        if not self.closed:
-            self._reports.receive(topic, payload)
+        if self.closed:
+            return
+        self._unchecked.append((topic, payload))
+        is_full = len(self._unchecked) >= UNCHECKED_MAX or len(payload) > REPORT_BYTES_MAX
+        if self._backlog or is_full:
+            self.check_reports()
             self._process_backlog()
+
+    def check_reports(self) -> None:
+        batch, self._unchecked = self._unchecked, []
+        for topic, payload in batch:
+            self._reports.receive(topic, payload)
 
     def decide_step(self, step: Step) -> Turn:
         missed = len(self._awaited.outstanding(step))

@@ -132,8 +132,14 @@ class Robot(EnrolledRobot):
             self._participant.subscriptions.follow_whole_sites()
         super().connected()
 
+    def say_hello(self) -> None:
+        if self._participant is not None:
+            self._participant.check_reports()
+        super().say_hello()
+
     def retire(self) -> None:
         if self._participant is not None:
+            self._participant.check_reports()
             self._participant.closed = True
             self._participant.subscriptions.leave()
 

@@ -62,6 +62,9 @@ class RoundParticipant(ABC):
     def explain(self) -> None:
         """Give the coordinator an account of the round so far."""
 
+    def check_reports(self) -> None:  # noqa: B027
+        """Check whatever `hear` has put off, so that the count of drops is up to date."""
+
     def close(self, message: Close) -> None:
         self.closed = True
         self.subscriptions.leave()

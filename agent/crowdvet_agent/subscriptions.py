@@ -11,7 +11,7 @@ from crowdvet_agent.connection import Connection
 
 # Names are used from this many needless messages a step on, and one more for so many names.
 NOISE_TOLERATED = 1.0
-NAMES_PER_MESSAGE = 32
+NAMES_PER_MESSAGE = 12
 _NOISE_MEMORY = 0.8
 _EVERYONE = frozenset("+")
 

@@ -13,6 +13,7 @@ from crowdvet.net.messages import Account, Answer, Briefing, Close, Hello, Repor
 from crowdvet.net.topics import Topics
 from crowdvet.protocol.rules import Rules
 from crowdvet_agent.connection import Connection
+from crowdvet_agent.legitimate_round import UNCHECKED_MAX
 from crowdvet_agent.robot import Robot
 
 RUN = "a" * 16
@@ -57,6 +58,10 @@ class RobotHarness:
 
     def hear(self, payload, writer="r2"):
         self.robot.receive(TOPICS.site(0, writer), payload)
+
+    def reported_drops(self):
+        self.robot.say_hello()
+        return [(drop.sender, drop.reason, drop.count) for drop in self.sent[-1].drops]
 
     def finish(self):
         """Whose votes were counted, and what was dropped."""
@@ -184,12 +189,47 @@ def test_a_report_that_the_next_step_overtook_is_no_fault_but_its_replay_is():
     harness = RobotHarness(distrusting=["r3"])
     harness.tell(Step, step=3, site=0, next_site=0, spoke=["r3"])
     harness.hear(report("r3"), "r3")
-    assert harness.robot.connection.drops.rows() == []
+    assert harness.reported_drops() == []
     harness.hear(report("r3"), "r3")
-    assert harness.robot.connection.drops.rows() == [("r3", "stale", 1)]
+    assert harness.reported_drops() == [("r3", "stale", 1)]
+
+
+def test_few_reports_wait_to_be_checked_and_none_that_is_too_long():
+    harness = RobotHarness(broker_vouches=False)
+    drops = harness.robot.connection.drops
+    harness.hear(b"x" * 2000)
+    assert drops.rows() == [("unknown", "oversized", 1)]
+    for _ in range(UNCHECKED_MAX):
+        harness.hear(b"junk")
+    assert ("unknown", "malformed", UNCHECKED_MAX) in drops.rows()
+
+
+def test_a_report_is_judged_by_the_step_in_which_it_arrived():
+    harness = RobotHarness()
+    harness.hear(report(step=4))
+    harness.tell(Step, step=3, site=0, next_site=0)
+    assert harness.reported_drops() == [("r2", "stale", 1)]
+
+
+def test_a_new_round_does_not_lose_the_drops_of_the_last():
+    harness = RobotHarness()
+    harness.hear(b"junk")
+    keys = [public_hex(KEYS[robot]) for robot in ROSTER]
+    harness.tell(Briefing, round=3, robots=ROSTER, keys=keys, rules=Rules(window=1), deadline_s=2)
+    assert harness.reported_drops() == [("r2", "malformed", 1)]
+
+
+async def test_the_report_that_it_waits_for_ends_the_wait_at_once():
+    harness = RobotHarness()
+    harness.tell(Close, step=2, spoke=["r2"])
+    assert not isinstance(harness.sent[-1], Account)
+    harness.hear(report())
+    assert harness.sent[-1].grounds[0].said == "11??"
 
 
 def test_the_debug_log_says_why_a_report_was_dropped(caplog):
     caplog.set_level("DEBUG")
-    RobotHarness().hear(report(site=5))
+    harness = RobotHarness()
+    harness.hear(report(site=5))
+    harness.finish()
     assert f"r1 dropped a message on {TOPICS.site(0, 'r2')}: wrong_site" in caplog.text
