@@ -111,6 +111,23 @@ async def test_messages_that_wait_leave_together_and_ahead_of_a_later_call(logge
     assert written[12] >> 4 == SUBSCRIBE
 
 
+@pytest.mark.parametrize(("codes", "granted"), [(b"\x00\x00", True), (b"\x00\x80", False)])
+async def test_each_answer_ends_the_change_of_topics_that_it_names(logged_in, codes, granted):
+    client, broker, _ = logged_in
+
+    async def begin(call):
+        task = asyncio.ensure_future(call)
+        return task, (await asyncio.get_running_loop().sock_recv(broker, 1024))[2:4]
+
+    leaving, first = await begin(client.unsubscribe(["s"]))
+    joining, second = await begin(client.subscribe(["t", "u"]))
+    broker.sendall(b"\x90\x04" + second + codes)
+    assert await asyncio.wait_for(joining, 10) is granted, f"on_subscribe {CHANGED}"
+    assert not leaving.done()
+    broker.sendall(b"\xb0\x02" + first)
+    await asyncio.wait_for(leaving, 10)
+
+
 async def test_a_message_at_qos_1_keeps_its_place_and_is_acknowledged(logged_in):
     _, broker, received = logged_in
     broker.sendall(b"\x30\x04\x00\x01t1" + b"\x32\x06\x00\x01t\x00\x072" + b"\x30\x04\x00\x01t3")
@@ -128,7 +145,8 @@ async def test_a_topic_that_is_not_utf_8_costs_only_its_message(logged_in, packe
 
 
 @pytest.mark.parametrize(
-    "junk", [b"\x30\xff\xff\xff\xff", b"\x30\x02\x00\x09", b"\xf0\x00", b"\x90\x01\x00"]
+    "junk",
+    [b"\x30\xff\xff\xff\xff", b"\x30\x02\x00\x09", b"\xf0\x00", b"\x90\x02\x00\x01", b"\xb0\x00"],
 )
 async def test_what_is_not_mqtt_ends_the_connection_and_nothing_after_it_is_taken(logged_in, junk):
     client, broker, received = logged_in

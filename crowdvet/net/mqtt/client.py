@@ -3,7 +3,7 @@
 aiomqtt awaits the broker's acknowledgements. Its own opening and closing are not used: they leak
 the socket when no CONNACK comes, and replace a cancellation with an error when the broker is
 stalled. Its queue is not used either, since one sender could crowd out the others.
-Messages at QoS 0 go past both libraries, for speed.
+For speed, `packets` stands in for paho on the frequent kinds of packet.
 """
 
 import asyncio
@@ -143,7 +143,7 @@ class Client:
             codes = await self._calls.subscribe([(topic, 0) for topic in topics], timeout=math.inf)
         except aiomqtt.MqttError:
             raise ConnectionLostError from None
-        return not any(getattr(code, "is_failure", code == 0x80) for code in codes)
+        return packets.SUBSCRIPTION_REFUSED not in codes
 
     async def unsubscribe(self, topics: Collection[str]) -> None:
         try:
@@ -172,6 +172,10 @@ class Client:
         if first_byte & ~packets.RETAIN == packets.PUBLISH_AT_QOS_0:
             topic, payload = packets.decode_publish(body)
             self._deliver(topic, payload, bool(first_byte & packets.RETAIN))
+        elif first_byte in (packets.SUBACK, packets.UNSUBACK):
+            paho = self._paho
+            end_call = paho.on_subscribe if first_byte == packets.SUBACK else paho.on_unsubscribe
+            end_call(paho, None, *packets.decode_acknowledgement(first_byte, body), None)
         else:
             self._paho_socket.packet = io.BytesIO(packets.frame(first_byte, body))
             self._paho.loop_read()

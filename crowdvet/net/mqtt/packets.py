@@ -1,6 +1,5 @@
-"""The framing of MQTT 3.1.1 packets, and the one kind that is not left to paho: PUBLISH at QoS 0.
-
-Nearly all traffic is of that kind, and in a crowd paho spent a third of a robot's time on it.
+"""The framing of MQTT 3.1.1, and the frequent packets: messages at QoS 0, and the answers to a
+change of topics. In a crowd, paho spent over a third of a robot's time on these.
 """
 
 from collections.abc import Iterator
@@ -9,7 +8,8 @@ BODY_BYTES_MAX = 16 * 2**20
 """More than any message may have, so a reader refuses one that was cut here as oversized."""
 PUBLISH_AT_QOS_0 = 0x30
 RETAIN = 0x01
-PINGREQ = 0xC0
+SUBACK, UNSUBACK, PINGREQ = 0x90, 0xB0, 0xC0
+SUBSCRIPTION_REFUSED = 0x80
 _MORE_DIGITS = 0x80
 _LENGTH_DIGITS_MAX = 4
 
@@ -67,6 +67,13 @@ def decode_publish(body: bytes) -> tuple[bytes, bytes]:
     if not 2 < topic_end <= len(body):
         raise MalformedPacketError("a message has no whole topic")
     return body[2:topic_end], body[topic_end:]
+
+
+def decode_acknowledgement(first_byte: int, body: bytes) -> tuple[int, bytes]:
+    """The number of the call that a SUBACK or UNSUBACK answers, and a SUBACK's codes."""
+    if not (len(body) > 2 if first_byte == SUBACK else len(body) == 2):
+        raise MalformedPacketError("an acknowledgement has the wrong length")
+    return int.from_bytes(body[:2]), body[2:]
 
 
 def _read_header(data: bytes, at: int) -> tuple[int, int]:
