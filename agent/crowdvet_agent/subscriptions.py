@@ -11,7 +11,7 @@ from crowdvet_agent.connection import Connection
 
 # Names are used from this many needless messages a step on, and one more for so many names.
 NOISE_TOLERATED = 1.0
-NAMES_PER_MESSAGE = 12
+NAMES_PER_MESSAGE = 32
 _NOISE_MEMORY = 0.8
 _EVERYONE = frozenset("+")
 
@@ -62,7 +62,8 @@ class Subscriptions:
     def _follow(self, senders: dict[int, frozenset[str]]) -> None:
         if senders != self._senders:
             self._senders = senders
-            topics = self._connection.topics
-            self._connection.listen_to(
-                topics.site(site, name) for site, names in senders.items() for name in names
-            )
+            topics: list[str] = []
+            for site, names in senders.items():
+                start = self._connection.topics.site(site, "")
+                topics += [start + name for name in names]
+            self._connection.listen_to(topics)

@@ -4,7 +4,6 @@ The signature covers the kind and the body's exact bytes, framed as DSSE frames 
 canonical JSON is needed and one kind cannot pass for another.
 """
 
-import base64
 import binascii
 from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
@@ -60,7 +59,7 @@ def seal(message: Message, key: Ed25519PrivateKey) -> bytes:
 
 
 def seal_bytes(kind: str, body: bytes, key: Ed25519PrivateKey) -> bytes:
-    signature = base64.b64encode(key.sign(signed_bytes(kind, body)))
+    signature = binascii.b2a_base64(key.sign(signed_bytes(kind, body)), newline=False)
     return b"%b %b\n%b" % (kind.encode(), signature, body)
 
 
@@ -73,7 +72,7 @@ def unwrap(payload: bytes, bytes_max: int) -> Envelope:
         raise RejectedError("malformed")
     try:
         return Envelope(
-            kind.decode(), base64.b64decode(signature, validate=True), payload[end + 1 :]
+            kind.decode(), binascii.a2b_base64(signature, strict_mode=True), payload[end + 1 :]
         )
     except binascii.Error:
         raise RejectedError("malformed") from None
