@@ -128,6 +128,15 @@ async def test_each_answer_ends_the_change_of_topics_that_it_names(logged_in, co
     await asyncio.wait_for(leaving, 10)
 
 
+async def test_it_stays_open_while_paho_has_several_exchanges_under_way(logged_in):
+    _, broker, received = logged_in
+    at_qos_2 = [b"\x34\x06\x00\x01t\x00%c%d" % (number, number) for number in (1, 2)]
+    releases = [b"\x62\x02\x00%c" % number for number in (1, 2)]
+    broker.sendall(b"".join(at_qos_2 + releases))
+    await eventually(lambda: len(received) == 2, "both messages", 5)
+    assert received == [("t", b"1"), ("t", b"2")]
+
+
 async def test_a_message_at_qos_1_keeps_its_place_and_is_acknowledged(logged_in):
     _, broker, received = logged_in
     broker.sendall(b"\x30\x04\x00\x01t1" + b"\x32\x06\x00\x01t\x00\x072" + b"\x30\x04\x00\x01t3")

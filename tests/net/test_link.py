@@ -114,7 +114,7 @@ async def test_a_burst_over_a_slow_link_keeps_calls_and_queue_bounded(
     pending, write = [], PacketStream.write
 
     def counted(stream, packet):
-        pending.append(len(stream.unwritten))
+        pending.append(stream.queued_bytes)
         write(stream, packet)
 
     monkeypatch.setattr(PacketStream, "write", counted)

@@ -3,6 +3,7 @@
 aiomqtt awaits the broker's acknowledgements. Its own opening and closing are not used: they leak
 the socket when no CONNACK comes, and replace a cancellation with an error when the broker is
 stalled. Its queue is not used either, since one sender could crowd out the others.
+
 For speed, `packets` stands in for paho on the frequent kinds of packet.
 """
 
@@ -51,7 +52,9 @@ class _PahoSocket:
         self._stream = stream
 
     def recv(self, size: int) -> bytes:
-        return self.packet.read(size)
+        if data := self.packet.read(size):
+            return data
+        raise BlockingIOError
 
     def send(self, buffer: bytes | bytearray) -> int:
         self._stream.write(buffer)
@@ -127,8 +130,8 @@ class Client:
 
     async def publish_soon(self, topic: str, payload: bytes, retain: bool) -> None:
         """Publish at QoS 0. The message may wait to leave with the next call or `drain`."""
-        self._stream.unwritten += packets.encode_publish(topic, payload, retain)
-        if len(self._stream.unwritten) >= BLOCK_BYTES:
+        self._stream.queue(packets.encode_publish(topic, payload, retain))
+        if self._stream.queued_bytes >= BLOCK_BYTES:
             await self.drain()
 
     async def drain(self) -> None:

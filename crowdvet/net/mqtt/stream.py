@@ -30,7 +30,7 @@ class PacketStream:
     ) -> None:
         self.reads = 0
         self.is_closed = False
-        self.unwritten = bytearray()
+        self._queued = bytearray()
         self._sock = sock
         self._on_packet = on_packet
         self._on_close = on_close
@@ -41,16 +41,24 @@ class PacketStream:
         self._has_room.set()
         self._loop.add_reader(sock.fileno(), self._read)
 
+    @property
+    def queued_bytes(self) -> int:
+        return len(self._queued)
+
+    def queue(self, packet: bytes) -> None:
+        """Keep this until the next `write` or `drain`."""
+        self._queued += packet
+
     def write(self, packet: bytes | bytearray) -> None:
         """Write this, after whatever waits, as far as the socket has room."""
-        self.unwritten += packet
+        self._queued += packet
         if self._has_room.is_set():
             self._send()
 
     async def drain(self) -> None:
         """Write what waits. Returns once the socket has taken it all, or is closed."""
         self.write(b"")
-        if self.unwritten:
+        if self._queued:
             await self._has_room.wait()
 
     def close(self) -> None:
@@ -63,8 +71,8 @@ class PacketStream:
 
     def _send(self) -> None:
         try:
-            while self.unwritten:
-                del self.unwritten[: self._sock.send(self.unwritten)]
+            while self._queued:
+                del self._queued[: self._sock.send(self._queued)]
                 self.written_at = self._loop.time()
         except _NOT_READY:
             if self._has_room.is_set():
